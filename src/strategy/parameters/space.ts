@@ -30,6 +30,7 @@ export const keyOf = (point: Point): string => point.join()
 
 /** Values tried, at most, in one search for an allowed configuration. */
 const searchSteps = 2_000_000
+const maxVerdicts = 200_000
 
 /**
  * The configurations that the restrictions allow. The product is never built: values are assigned one parameter at a
@@ -42,6 +43,7 @@ export class Space {
   private readonly restrictions: ReadonlyArray<Restriction>
   /** Parameters that restrict each other, in the order of assignment. Groups are independent. */
   private readonly groups: ReadonlyArray<ReadonlyArray<Step>>
+  private readonly verdicts = new Map<string, boolean>()
 
   /** Throws an InputError if nothing is allowed. */
   constructor({ parameters, restrictions }: SpaceDefinition) {
@@ -64,8 +66,13 @@ export class Space {
 
   allows(point: Point): boolean {
     if (this.restrictions.length === 0) return true
+    const key = keyOf(point)
+    const known = this.verdicts.get(key)
+    if (known !== undefined) return known
     const values = this.configuration(point)
-    return this.restrictions.every(({ holds }) => holds(values))
+    const allowed = this.restrictions.every(({ holds }) => holds(values))
+    if (this.verdicts.size < maxVerdicts) this.verdicts.set(key, allowed)
+    return allowed
   }
 
   /** Every allowed configuration, lazily, from `first` on. */
@@ -74,18 +81,18 @@ export class Space {
     for (const _ of this.assign(this.groups.flat(), 0, point, {}, indicesOf, { steps: Infinity })) yield [...point]
   }
 
-  /** All allowed configurations, unless there are more than `limit` or they are too scarce to list quickly. */
-  list(limit: number): ReadonlyArray<Point> | undefined {
+  /** Whether the allowed configurations are known to be no more than `limit`. It does not look for long. */
+  hasAtMost(limit: number): boolean {
     const point = [...this.first]
     const allowance = { steps: searchSteps }
     let size = 1
     for (const group of this.groups) {
       let count = 0
-      for (const _ of this.assign(group, 0, point, {}, indicesOf, allowance)) if (++count * size > limit) return
-      if (allowance.steps < 0) return undefined
+      for (const _ of this.assign(group, 0, point, {}, indicesOf, allowance)) if (++count * size > limit) return false
+      if (allowance.steps < 0) return false
       size *= count
     }
-    return [...this.points()]
+    return true
   }
 
   /** A random allowed configuration. Where they are too scarce to hit upon, it is `first`. */
