@@ -1,0 +1,34 @@
+// The script of a sandbox thread. It serves one run at a time, each in an interpreter of its own.
+import { parentPort, workerData } from "node:worker_threads"
+import { Guest } from "./guest.ts"
+import { type Interpreter, newInterpreter } from "./interpreter.ts"
+import type { Settle, Start } from "./protocol.ts"
+
+/** When the running slice must end, in nanoseconds of the monotonic clock, or 0 between slices. The host reads it. */
+const busyUntil = workerData as BigInt64Array
+
+let spare: Promise<Interpreter> | undefined
+let guest: Guest | undefined
+
+async function start(request: Start): Promise<void> {
+  const { memoryBytes } = request.limits
+  const ready = await spare
+  const interpreter = ready?.memoryBytes === memoryBytes ? ready : await newInterpreter(memoryBytes)
+  const started = new Guest(interpreter, request, (report) => parentPort?.postMessage(report))
+  guest = started
+  advance(started, () => started.start())
+  spare = newInterpreter(memoryBytes)
+}
+
+function advance(running: Guest, slice: () => void): void {
+  Atomics.store(busyUntil, 0, process.hrtime.bigint() + BigInt(Math.ceil(running.remainingMs * 1e6)))
+  slice()
+  Atomics.store(busyUntil, 0, 0n)
+  if (running.isOver) guest = undefined
+}
+
+parentPort?.on("message", (message: Start | Settle) => {
+  const running = guest
+  if (message.kind === "start") void start(message)
+  else if (running !== undefined) advance(running, () => running.settle(message))
+})
