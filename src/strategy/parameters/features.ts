@@ -21,7 +21,7 @@ function ownFeatures(parameter: Parameter, i: number): Array<Feature> {
   const numbers = numbersOf(parameter)
   const identity = (weight: number) => ({ of: (point: Point) => point[i]!, categorical: true, weight })
   if (length === 1) return []
-  if (length === 2 || numbers === undefined) return [identity(0.3)]
+  if (length === 2 || numbers === undefined) return [identity(0.15)]
   const lookUp = (table: ReadonlyArray<number>, weight: number) => ({
     of: (point: Point) => table[point[i]!]!,
     categorical: false,
@@ -31,28 +31,8 @@ function ownFeatures(parameter: Parameter, i: number): Array<Feature> {
   const order = numbers.map((value) => sorted.indexOf(value) / (length - 1))
   const powers = numbers.map((value) => Number(isPowerOfTwo(value)))
   const mixed = numbers.some((value) => value > 0 && !isPowerOfTwo(value)) && powers.includes(1)
-  return [lookUp(order, 1), identity(0.08), ...(mixed ? [lookUp(powers, 0.1)] : [])]
+  return [lookUp(order, 0.5), identity(0.04), ...(mixed ? [lookUp(powers, 0.05)] : [])]
 }
 
-/** Parameters named alike but for an axis, such as `tile_x` and `tile_y`, often matter through their product. */
-function productFeatures(parameters: ReadonlyArray<Parameter>): Array<Feature> {
-  const families = new Map<string, Array<{ i: number; logs: ReadonlyArray<number> }>>()
-  for (const [i, parameter] of parameters.entries()) {
-    const numbers = numbersOf(parameter)
-    if (numbers === undefined || numbers.length === 1 || numbers.some((value) => value <= 0)) continue
-    const stem = parameter.name.replace(/[xyzmn]$/i, "")
-    families.set(stem, [...(families.get(stem) ?? []), { i, logs: numbers.map(Math.log) }])
-  }
-  return [...families.values()]
-    .filter((family) => family.length > 1)
-    .map((family) => {
-      const range = family.reduce((sum, { logs }) => sum + Math.max(...logs) - Math.min(...logs), 0)
-      const of = (point: Point) => family.reduce((sum, { i, logs }) => sum + logs[point[i]!]!, 0) / range
-      return { of, categorical: false, weight: 1 }
-    })
-}
-
-export const featuresOf = (parameters: ReadonlyArray<Parameter>): ReadonlyArray<Feature> => [
-  ...parameters.flatMap(ownFeatures),
-  ...productFeatures(parameters),
-]
+export const featuresOf = (parameters: ReadonlyArray<Parameter>): ReadonlyArray<Feature> =>
+  parameters.flatMap(ownFeatures)
