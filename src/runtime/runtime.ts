@@ -1,0 +1,43 @@
+import { resolve } from "node:path"
+import { checkOptions, rules } from "../base/options.ts"
+import { checkStrategy, mergeStrategies, type Budget, type ExtraRules, type Strategy } from "../strategy/strategy.ts"
+
+export interface RuntimeOptions {
+  /** For every agent that uses this runtime. An agent's strategy, and then a call's, override it field by field. */
+  readonly strategy?: Strategy | undefined
+  /** Where runs and compiled programs are kept. Default `.cupel`. */
+  readonly dir?: string | undefined
+  /** Whether each run writes a journal, from which it can be resumed, replayed and reported. Default true. */
+  readonly journal?: boolean | undefined
+}
+
+/** What several agents share: a strategy and a folder. */
+export class Runtime {
+  readonly strategy: Strategy
+  readonly dir: string
+  readonly journal: boolean
+
+  constructor(options: RuntimeOptions = {}) {
+    checkOptions("Runtime", options, { strategy: rules.object, dir: rules.text, journal: rules.boolean })
+    checkStrategy("Runtime: strategy", options.strategy)
+    this.strategy = options.strategy ?? {}
+    this.dir = resolve(options.dir ?? ".cupel")
+    this.journal = options.journal ?? true
+  }
+}
+
+export interface Levels<S> {
+  readonly runtime: Runtime
+  readonly agent?: S | undefined
+  readonly call?: S | undefined
+}
+
+/** One strategy from the levels: call, then agent, then runtime. The search fills what is left with its defaults. */
+export function resolveStrategy<S extends { readonly budget?: Budget | undefined }>(
+  { runtime, agent, call }: Levels<S>,
+  extraRules?: ExtraRules,
+): S {
+  checkStrategy("strategy", agent, extraRules)
+  checkStrategy("strategy", call, extraRules)
+  return mergeStrategies(runtime.strategy as S, agent, call)
+}
