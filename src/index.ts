@@ -1,1 +1,7 @@
 export { EnvironmentError, InputError } from "./base/errors.ts"
+export { ModelError, type ModelErrorKind, StructuredOutputError } from "./llm/errors.ts"
+export type { GenerateOptions } from "./llm/generate.ts"
+export { LLM } from "./llm/llm.ts"
+export type { Message, Reply } from "./llm/messages.ts"
+export type { LLMOptions, RetryStrategy, StructuredOutputMode } from "./llm/options.ts"
+export type { Usage } from "./llm/usage.ts"

@@ -1,0 +1,120 @@
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import { backoffMs } from "../../workflow/backoff.ts"
+import type { Backend, Pricer, RawReply, TextSink } from "../backend.ts"
+import type { ModelError } from "../errors.ts"
+import type { ModelRequest } from "../messages.ts"
+import type { LLMOptions } from "../options.ts"
+import { free, listedPrice } from "../price.ts"
+import { type Endpoint, redact, resolveEndpoint } from "./endpoint.ts"
+import { explain } from "./explain.ts"
+import type { Fault } from "./fault.ts"
+import { gateOf } from "./gate.ts"
+import { exchange } from "./http.ts"
+import { accommodate, type Quirks, remedy } from "./quirks.ts"
+import type { Client } from "./wire.ts"
+
+/** A server that asks for a longer wait is reported instead. */
+const maxRetryAfterMs = 300_000
+/** Where nothing has ever answered, these mean a wrong address sooner than a passing fault. */
+const nobodyThere = new Set<unknown>(["ECONNREFUSED", "ENOTFOUND"])
+const alwaysFatal = new Set(["authentication", "not-found", "quota"])
+
+/** A model behind HTTP. The credentials stay in this closure, out of reach of inspection. */
+export function providerBackend(name: string, options: LLMOptions): Backend {
+  const endpoint = resolveEndpoint(name, options, process.env)
+  const { preset } = endpoint
+  const { maxRetries = 5, backoffMs: initialMs = 500, timeoutMs = 300_000 } = options
+  const gate = gateOf(endpoint.baseURL, preset.concurrency ?? 64, options.concurrency)
+  let client: Promise<Client> | undefined
+  let learned: Quirks = {}
+  let answers = 0
+
+  const attempt = (request: ModelRequest, quirks: Quirks, sink: TextSink | undefined) =>
+    Effect.flatMap(
+      Effect.promise(() => (client ??= connect(endpoint))),
+      (client) =>
+        Effect.tryPromise({
+          try: (signal) => {
+            const post = (until: AbortSignal) => client.post(accommodate(request, quirks), quirks, until)
+            return exchange({ client, post, timeoutMs, onText: sink?.begin() ?? (() => {}) }, signal)
+          },
+          catch: (thrown) => thrown as Fault,
+        }),
+    )
+
+  const delayAfter = (retry: number) => backoffMs({ initialMs }, retry)
+
+  /** Runs before the slot is given up, so that no waiting request slips past the pause. */
+  const slowEveryone = ({ kind, transient, details: { retryAfterMs = 0 } }: Fault, retry: number) =>
+    transient && retryAfterMs <= maxRetryAfterMs
+      ? gate.pause(retryAfterMs || (kind === "rate-limit" ? delayAfter(retry) : 0))
+      : Effect.void
+
+  const send = Effect.fnUntraced(function* (
+    request: ModelRequest,
+    sink?: TextSink,
+  ): Effect.fn.Return<RawReply, ModelError> {
+    const answersBefore = answers
+    let trying: Quirks = {}
+    for (let retry = 0; ;) {
+      let quirks: Quirks = {}
+      const result = yield* Effect.suspend(() => attempt(request, (quirks = { ...learned, ...trying }), sink)).pipe(
+        Effect.tapError((fault) => slowEveryone(fault, retry)),
+        (guarded) => gate.pass(guarded),
+        Effect.result,
+      )
+      if (Result.isSuccess(result)) {
+        answers++
+        learned = { ...learned, ...trying }
+        return withoutKey(result.success, endpoint)
+      }
+      const fault = result.failure
+      const change = remedy(fault, request, quirks, endpoint, answersBefore > 0)
+      if (change !== undefined && !sink?.committed) {
+        trying = { ...trying, ...change }
+        continue
+      }
+      const { code, retryAfterMs = 0 } = fault.details
+      const limit = answers === 0 && nobodyThere.has(code) ? Math.min(maxRetries, 2) : maxRetries
+      if (!fault.transient || retry >= limit || retryAfterMs > maxRetryAfterMs || sink?.committed) {
+        // The provider counts as down only if no other call got through in the meantime.
+        const down = fault.transient ? answers === answersBefore : fault.kind === "bad-request" && answers === 0
+        return yield* explain(fault, endpoint, retry + 1, alwaysFatal.has(fault.kind) || down)
+      }
+      yield* Effect.sleep(delayAfter(retry++))
+    }
+  })
+
+  return {
+    name: `${endpoint.provider}:${endpoint.id}`,
+    methods: preset.methods ?? ["json-schema", "tool-calling", "prompted"],
+    listedPrice: priceAt(endpoint),
+    send,
+  }
+}
+
+const connect = async (endpoint: Endpoint): Promise<Client> =>
+  (endpoint.preset.protocol === "anthropic" ? await import("./anthropic.ts") : await import("./openai.ts")).connect(
+    endpoint,
+  )
+
+function priceAt({ preset, id, baseURL }: Endpoint): Effect.Effect<Pricer | undefined> {
+  if (preset.baseURL !== undefined && preset.seller === undefined) return Effect.succeed(free)
+  if (preset.seller === undefined && !baseURL.startsWith("https:")) return Effect.undefined
+  let found: Promise<Pricer | undefined> | undefined
+  const seller = preset.seller === undefined ? { providerApiUrl: baseURL } : { providerId: preset.seller }
+  return Effect.promise(() => (found ??= listedPrice(id, seller)))
+}
+
+/** A server that echoes its request would otherwise put the key into the journal. A short key may well be a word. */
+function withoutKey(reply: RawReply, endpoint: Endpoint): RawReply {
+  if ((endpoint.apiKey?.length ?? 0) < 16) return reply
+  const clean = (text: string) => redact(text, { ...endpoint, headers: {}, query: {} })
+  return {
+    ...reply,
+    text: clean(reply.text),
+    reasoning: clean(reply.reasoning),
+    toolCalls: reply.toolCalls.map((call) => ({ ...call, arguments: clean(call.arguments) })),
+  }
+}

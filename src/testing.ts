@@ -1,0 +1,1 @@
+export { type Script, ScriptedModel, type ScriptedReply, type ScriptedRequest } from "./llm/scripted.ts"
