@@ -1,6 +1,7 @@
-import { isAccepted, type Accepted, type Attempt, type Candidate, type Draft } from "./candidate.ts"
+import { isAccepted, isDistinct, type Accepted, type Attempt, type Candidate, type Draft } from "./candidate.ts"
 import type { SearchEvent } from "./events.ts"
 import type { Ledger } from "./ledger.ts"
+import { countLeading } from "./sorted.ts"
 
 export interface Lane {
   attempts: Array<Candidate>
@@ -100,19 +101,10 @@ export class Board {
     lane.attempts.push(candidate)
     this.candidates.push(candidate)
     this.byId.set(candidate.id, candidate)
-    if (!isAccepted(candidate) || candidate.duplicateOf !== undefined) return
+    if (!isDistinct(candidate)) return
     this.ledger.tried++
-    this.ranked.splice(this.rankOf(candidate.cost), 0, candidate)
-  }
-
-  private rankOf(cost: number): number {
-    let [low, high] = [0, this.ranked.length]
-    while (low < high) {
-      const middle = (low + high) >>> 1
-      if ((this.ranked[middle] as Accepted).cost <= cost) low = middle + 1
-      else high = middle
-    }
-    return low
+    const rank = countLeading(this.ranked, ({ cost }) => cost <= candidate.cost)
+    this.ranked.splice(rank, 0, candidate)
   }
 
   /** The candidate and its duplicates fall, and all the others may challenge the baseline again. */

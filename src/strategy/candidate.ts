@@ -60,6 +60,10 @@ export type Accepted = Candidate & { readonly status: "accepted"; readonly cost:
 
 export const isAccepted = (candidate: Candidate): candidate is Accepted => candidate.status === "accepted"
 
+/** Accepted, and not a repeat of an earlier one. */
+export const isDistinct = (candidate: Candidate): candidate is Accepted =>
+  isAccepted(candidate) && candidate.duplicateOf === undefined
+
 /** What evaluating some code adds to an attempt. */
 export type Outcome = Pick<Candidate, "code" | "status" | "stage" | "reason" | "cost" | "figures" | "feedback">
 

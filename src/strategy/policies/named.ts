@@ -1,9 +1,12 @@
 import * as Predicate from "effect/Predicate"
-import { oneOf, satisfying } from "../../base/options.ts"
+import { checkOptions, oneOf, satisfying } from "../../base/options.ts"
 import type { Policy } from "../policy.ts"
 import { bestOfN, refine, repair } from "./basic.ts"
+import { beam } from "./beam.ts"
+import { evolutionary } from "./evolutionary.ts"
+import { tree } from "./tree.ts"
 
-const named = { "best-of-n": bestOfN, repair, refine } as const
+const named = { "best-of-n": bestOfN, repair, refine, beam: beam(), evolutionary: evolutionary(), tree } as const
 
 export type PolicyName = keyof typeof named
 
@@ -24,4 +27,10 @@ export function policyOf(choice: PolicyChoice): Policy {
   if (typeof choice === "string") return named[choice]
   if (typeof choice === "function") return { name: choice.name || "custom", next: choice }
   return { name: choice.name || "custom", next: (state) => choice.next(state), models: choice.models }
+}
+
+/** The policy that `owner` was given to wrap. */
+export function wrapped(owner: string, policy: PolicyChoice): Policy {
+  checkOptions(owner, { policy }, { policy: policyRule }, ["policy"])
+  return policyOf(policy)
 }
