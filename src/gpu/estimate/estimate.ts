@@ -31,15 +31,30 @@ export interface Occupancy {
   readonly limitedBy: "warps" | "blocks" | "registers" | "shared memory"
 }
 
+export interface Roofline {
+  /** The least time that the kernel's arithmetic, and moving the data that it touches once, allow. */
+  readonly timeMs: number
+  /** That time over the estimate. */
+  readonly share: number
+  readonly bound: "memory" | "compute"
+  readonly flops: number
+  /** The modelled traffic, with what is fetched more than once. */
+  readonly dramBytes: number
+  /** A second, for this kernel's mix of precisions. */
+  readonly peakFlops: number
+  readonly peakBytesPerSecond: number
+}
+
 /** A modelled time for one launch on a named GPU. Plain data. */
 export interface Estimate {
   readonly gpu: string
   readonly timeMs: number
   /** How far sampling may have moved `timeMs`, as a fraction, at about 95%. It is 0 when like blocks do like work. */
   readonly samplingError: number
+  /** A block ran for too long to follow to its end: the kernel takes at least `timeMs`. */
+  readonly lowerBound: boolean
   readonly limiter: Limiter
-  /** The least time that this kernel's arithmetic and the data it touches allow, and that time over `timeMs`. */
-  readonly roofline: { readonly timeMs: number; readonly share: number; readonly bound: "memory" | "compute" }
+  readonly roofline: Roofline
   readonly occupancy: Occupancy
   readonly registers: number
   /** The most costly first. */
@@ -49,5 +64,5 @@ export interface Estimate {
 /** Whether `candidate` beats `incumbent` by the fraction `threshold`, and by more than sampling could explain. */
 export function isEstimatedFaster(candidate: Estimate, incumbent: Estimate, threshold: number): boolean {
   const noise = Math.hypot(candidate.samplingError, incumbent.samplingError)
-  return incumbent.timeMs > candidate.timeMs * (1 + threshold + noise)
+  return !candidate.lowerBound && incumbent.timeMs > candidate.timeMs * (1 + threshold + noise)
 }

@@ -1,4 +1,4 @@
-/** The execution units that instructions queue for. `slowInteger` is conversions, bit counts and the like. */
+/** The execution units that instructions queue for. `multiply` is the part of `fp32` that takes integers. */
 export type Pipe = "fp32" | "multiply" | "alu" | "fp16" | "fp64" | "special" | "tensor"
 
 /** One multiprocessor. Limits and rates are from the CUDA programming guide's tables by compute capability. */
@@ -16,8 +16,8 @@ export interface Multiprocessor {
   readonly memoryLanes: number
   /** Bytes a cycle from the L1 and shared memory. */
   readonly l1Bytes: number
-  /** Whether values that are the same in all lanes have a datapath of their own. */
-  readonly uniformDatapath: boolean
+  /** Bytes a cycle from the L2 when all multiprocessors read at once, as published microbenchmarks measure it. */
+  readonly l2Bytes: number
   /** Cycles until a load's value can be used, as published microbenchmarks measure them. */
   readonly latency: { readonly shared: number; readonly l1: number; readonly l2: number; readonly dram: number }
 }
@@ -31,7 +31,7 @@ const volta: Multiprocessor = {
   lanes: { fp32: 64, multiply: 64, alu: 64, fp16: 64, fp64: 32, special: 16, tensor: 512 },
   memoryLanes: 32,
   l1Bytes: 128,
-  uniformDatapath: false,
+  l2Bytes: 20,
   latency: { shared: 19, l1: 28, l2: 193, dram: 400 },
 }
 
@@ -44,7 +44,6 @@ const turing: Multiprocessor = {
   lanes: { ...volta.lanes, fp64: 2 },
   memoryLanes: 16,
   l1Bytes: 64,
-  uniformDatapath: true,
   latency: { shared: 22, l1: 32, l2: 188, dram: 434 },
 }
 
@@ -54,7 +53,7 @@ const ampereDataCentre: Multiprocessor = {
   sharedKiB: [0, 8, 16, 32, 64, 100, 132, 164],
   reservedSharedBytes: 1024,
   lanes: { ...volta.lanes, fp16: 128, tensor: 1024 },
-  uniformDatapath: true,
+  l2Bytes: 28,
   latency: { shared: 23, l1: 33, l2: 200, dram: 470 },
 }
 
@@ -66,6 +65,7 @@ const ampere: Multiprocessor = {
   sharedKiB: [0, 8, 16, 32, 64, 100],
   lanes: { ...volta.lanes, fp32: 128, fp64: 2 },
   memoryLanes: 16,
+  l2Bytes: 20,
 }
 
 const ada: Multiprocessor = { ...ampere, maxBlocks: 24, latency: { shared: 30, l1: 43, l2: 273, dram: 540 } }
@@ -75,6 +75,7 @@ const hopper: Multiprocessor = {
   l1KiB: 256,
   sharedKiB: [0, 8, 16, 32, 64, 100, 132, 164, 196, 228],
   lanes: { ...volta.lanes, fp32: 128, fp16: 128, fp64: 64, tensor: 2048 },
+  l2Bytes: 22,
   latency: { shared: 29, l1: 41, l2: 262, dram: 480 },
 }
 
