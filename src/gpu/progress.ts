@@ -2,7 +2,7 @@ import * as Context from "effect/Context"
 
 /** News of slow first-time work. A step's first event is its notice; the rest count towards `total`. */
 export interface SetupEvent {
-  readonly step: "toolchain" | "emulator"
+  readonly step: "toolchain" | "emulator" | "driver"
   readonly message: string
   readonly done?: number
   readonly total?: number
