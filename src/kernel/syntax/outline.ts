@@ -13,7 +13,8 @@ export interface Declaration {
 }
 
 export interface Macro {
-  readonly takesArguments: boolean
+  /** Absent from a macro that takes no arguments. */
+  readonly parameters?: ReadonlyArray<string> | undefined
   readonly body: ReadonlyArray<Token>
 }
 
@@ -28,7 +29,8 @@ export function macrosOf(tokens: ReadonlyArray<Token>): Macros {
     if (keyword?.text !== "define" || name === undefined) continue
     const takesArguments = rest[0]?.text === "(" && rest[0].start === name.end
     const body = takesArguments ? rest.slice(closing(rest, 0) + 1) : rest
-    macros.set(name.text, [...(macros.get(name.text) ?? []), { takesArguments, body }])
+    const parameters = takesArguments ? wordsOf(rest.slice(0, closing(rest, 0))) : undefined
+    macros.set(name.text, [...(macros.get(name.text) ?? []), { parameters, body }])
   }
   return macros
 }
@@ -91,7 +93,7 @@ function readDeclaration(code: ReadonlyArray<Token>, start: number, macros: Macr
       at = closing(code, at)
       if (open === start || previous?.kind !== "word" || attributes.has(previous.text) || initialised) continue
       const next = code[at + 1]
-      const isMacro = macros.get(previous.text)?.some((macro) => macro.takesArguments) === true
+      const isMacro = macros.get(previous.text)?.some((macro) => macro.parameters) === true
       if (isMacro && next?.text !== "{") {
         const standsAlone = open - 1 === start && next?.text !== ";" && next?.line !== code[at]?.line
         if (standsAlone) return { last: at, signature, body }

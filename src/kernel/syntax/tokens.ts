@@ -43,7 +43,7 @@ export function tokenize(text: string): Array<Token> {
     startsLine ||= /(?<!\\)\n/.test(gap)
     pass(gap)
     if (position >= text.length) return tokens
-    const choices = startsLine ? [["preprocessor", preprocessorLine] as const, ...patterns] : patterns
+    const choices: typeof patterns = startsLine ? [["preprocessor", preprocessorLine] as const, ...patterns] : patterns
     for (const [kind, pattern] of choices) {
       const found = matchAt(pattern, text, position)
       if (found === "") continue

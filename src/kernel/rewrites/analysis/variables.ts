@@ -1,0 +1,55 @@
+import {
+  type Block,
+  declarationsIn,
+  type Expr,
+  expressionsIn,
+  mapBlocks,
+  mentions,
+  type Statement,
+  statementsIn,
+} from "../../syntax/tree.ts"
+import type { Surroundings } from "./surroundings.ts"
+
+/** The variable of which `a`, `a.x` or `a[i]` is a part. */
+export function rootOf(expr: Expr): string | undefined {
+  if (expr.kind === "name") return expr.text
+  return expr.kind === "member" || expr.kind === "index" || expr.kind === "group" ? rootOf(expr.operands[0]) : undefined
+}
+
+/** What the expression itself assigns to, increments or takes the address of. */
+export function targetOf(expr: Expr): Expr | undefined {
+  const changes = (expr.kind === "prefix" || expr.kind === "postfix") && ["++", "--", "&"].includes(expr.text)
+  return changes || expr.kind === "assign" ? expr.operands[0] : undefined
+}
+
+/** The variables that the block may change after their declaration. Storing to `p[i]` changes a local array, not a pointer. */
+export function assignedIn(block: Block, { takesReferences }: Surroundings, arrays = localArrays(block)): Set<string> {
+  const isWhole = (target: Expr): boolean =>
+    target.kind === "name" || (target.kind !== "index" && target.text[0] !== "-" && target.operands.every(isWhole))
+  const targets = expressionsIn(block).flatMap((expr) => {
+    if (expr.kind === "call") return expr.operands.filter(({ text }) => takesReferences(expr.text) || arrays.has(text))
+    return targetOf(expr) ?? []
+  })
+  return new Set([
+    ...targets.flatMap((target) => (isWhole(target) || arrays.has(rootOf(target) ?? "") ? (rootOf(target) ?? []) : [])),
+    ...statementsIn(block).flatMap((statement) => (statement.kind === "opaque" ? statement.names : [])),
+  ])
+}
+
+export const localArrays = (block: Block): Set<string> =>
+  new Set(declarationsIn(block).flatMap(({ name, dimensions }) => (dimensions === "" ? [] : [name])))
+
+/** The block without the declarations that nothing uses any more, which the compiler would warn of. */
+export function withoutUnused(block: Block, surroundings: Surroundings): Block {
+  const isPure = (statement: Statement): boolean =>
+    expressionsIn([statement]).every(
+      (expr) => !targetOf(expr) && !(expr.kind === "call" && surroundings.hasEffects(expr.text)),
+    )
+  return block.reduceRight<Block>((rest, statement) => {
+    if (statement.kind === "declare" && isPure(statement) && !mentions(rest).has(statement.name)) return rest
+    const pruned = mapBlocks(statement, (inner) =>
+      statement.kind === "loop" && inner === statement.start ? inner : withoutUnused(inner, surroundings),
+    )
+    return [pruned, ...rest]
+  }, [])
+}
