@@ -1,7 +1,6 @@
 import * as JsonPointer from "effect/JsonPointer"
 import * as Predicate from "effect/Predicate"
-
-export type JsonSchema = Readonly<Record<string, unknown>>
+import type { JsonSchema } from "../llm/schema.ts"
 
 /** The value if it is an object, and else an empty one. Documents from elsewhere may hold anything anywhere. */
 export const objectOf = (value: unknown): JsonSchema => (Predicate.isObject(value) ? value : {})

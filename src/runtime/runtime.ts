@@ -1,6 +1,7 @@
 import { resolve } from "node:path"
 import { checkOptions, rules } from "../base/options.ts"
 import { checkStrategy, mergeStrategies, type Budget, type ExtraRules, type Strategy } from "../strategy/strategy.ts"
+import { MessageContext } from "./context.ts"
 
 export interface RuntimeOptions {
   /** For every agent that uses this runtime. An agent's strategy, and then a call's, override it field by field. */
@@ -23,6 +24,11 @@ export class Runtime {
     this.strategy = options.strategy ?? {}
     this.dir = resolve(options.dir ?? ".cupel")
     this.journal = options.journal ?? true
+  }
+
+  /** The conversation of this name, which is kept in the runtime's folder. */
+  context(name: string): MessageContext {
+    return new MessageContext(this.dir, name)
   }
 }
 

@@ -1,5 +1,7 @@
 import * as Result from "effect/Result"
+import type { HookContext } from "../../strategy/hooks.ts"
 import { parseProgram } from "../language/syntax.ts"
+import { inspectionOf } from "../task.ts"
 import { deadCodeEdits } from "./dead-code.ts"
 import { applyEdits } from "./edit.ts"
 import { parallelCallEdits } from "./parallel-calls.ts"
@@ -7,6 +9,14 @@ import { hasAccessors } from "./purity.ts"
 
 /** Each round makes the program smaller or joins calls, so few are needed. The cap is for programs of absurd size. */
 const maxRounds = 50
+
+/** Takes out dead code, and starts independent calls of read-only tools together. */
+export class Compact {
+  compact(code: string, context: HookContext): string {
+    const { toolbox } = inspectionOf("Compact", context).setting
+    return compactProgram(code, new Map([...toolbox].map(([identifier, tool]) => [identifier, tool.readOnly])))
+  }
+}
 
 /** `readOnly` says of each tool, by its identifier, whether it changes nothing. */
 export function compactProgram(original: string, readOnly: ReadonlyMap<string, boolean>): string {

@@ -1,10 +1,10 @@
-import type { JsonSchema } from "../json-schema.ts"
+import type { JsonSchema } from "../../llm/schema.ts"
 import { comment, notesOn, TypeWriter } from "./type-text.ts"
 
-/** The two sides of a function. `undefined` is no value. */
+/** The JSON that a function takes, and the JSON that it gives. */
 export interface Signature {
-  readonly input: JsonSchema | undefined
-  readonly output: JsonSchema | undefined
+  readonly takes: JsonSchema
+  readonly gives: JsonSchema
 }
 
 export interface DeclaredTool extends Signature {
@@ -14,27 +14,28 @@ export interface DeclaredTool extends Signature {
 }
 
 /** What the model reads and what the type check holds a program to: one and the same text. */
-export function declarationsOf(agent: Signature, tools: ReadonlyArray<DeclaredTool>): string {
+export function declarationsOf(program: Signature, tools: ReadonlyArray<DeclaredTool>): string {
   const writer = new TypeWriter()
-  const typeOf = (schema: JsonSchema | undefined) => (schema === undefined ? "void" : writer.write(schema))
-  const sides = Object.entries({ Input: agent.input, Output: agent.output }).map(
+  const typeOf = (schema: JsonSchema) => (schema.type === "null" ? "void | null" : writer.write(schema))
+  const sides = Object.entries({ Input: program.takes, Output: program.gives }).map(
     ([name, schema]) => `${comment(notesOn(schema), "")}type ${name} = ${typeOf(schema)}`,
   )
-  const functions = tools.map(({ identifier, description, readOnly, input, output }) => {
+  const functions = tools.map(({ identifier, description, readOnly, takes, gives }) => {
     const notes = [
       description,
-      notesOn(input) && `@param input ${notesOn(input)}`,
-      notesOn(output) && `@returns ${notesOn(output)}`,
+      notesOn(takes) && `@param input ${notesOn(takes)}`,
+      notesOn(gives) && `@returns ${notesOn(gives)}`,
       readOnly ? "Read-only." : "",
     ]
-    const parameter = input === undefined ? "" : `input${mayBeLeftOut(input) ? "?" : ""}: ${typeOf(input)}`
     const head = comment(notes.filter((note) => note !== "").join("\n"), "")
-    return `${head}declare function ${identifier}(${parameter}): Promise<${typeOf(output)}>`
+    const parameter = `input${mayBeLeftOut(takes) ? "?" : ""}: ${typeOf(takes)}`
+    return `${head}declare function ${identifier}(${parameter}): Promise<${typeOf(gives)}>`
   })
   return [...writer.declarations, ...sides, ...functions].join("\n\n")
 }
 
-/** An object with no required field may be left out, and is then empty. So may a value that can be anything. */
-export const mayBeLeftOut = (schema: JsonSchema): boolean =>
-  Object.keys(schema).every((key) => key === "$schema") ||
-  (schema.type === "object" && !(Array.isArray(schema.required) && schema.required.length > 0))
+/** An object with no required field, no value at all, or a value that can be nearly anything. */
+const mayBeLeftOut = (schema: JsonSchema): boolean =>
+  schema.type === "object"
+    ? !(Array.isArray(schema.required) && schema.required.length > 0)
+    : schema.type === "null" || Object.keys(schema).every((key) => key === "not" || key === "description")

@@ -1,6 +1,7 @@
 import * as Predicate from "effect/Predicate"
 import { digest } from "../../base/digest.ts"
-import { type JsonSchema, objectOf, resolvePointer } from "../json-schema.ts"
+import type { JsonSchema } from "../../llm/schema.ts"
+import { objectOf, resolvePointer } from "../json-schema.ts"
 import { identifierOf, isIdentifier } from "./identifier.ts"
 
 /** Keywords that TypeScript cannot express, and that are shown in a comment instead. */
@@ -30,6 +31,8 @@ export class TypeWriter {
 
   private own(node: JsonSchema, root: JsonSchema, indent: string): string | undefined {
     if ("const" in node) return JSON.stringify(node.const)
+    // Effect's `Number` writes these as strings. Declaring that would forbid arithmetic on every such number.
+    if (Array.isArray(node.enum) && node.enum.join() === "Infinity,-Infinity,NaN") return "number"
     if (Array.isArray(node.enum)) return union(node.enum.map((value) => JSON.stringify(value)))
     if (Predicate.isObject(node.not) && Object.keys(node.not).length === 0) return "never"
     const implied = "properties" in node ? ["object"] : "items" in node ? ["array"] : []

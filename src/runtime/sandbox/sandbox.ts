@@ -10,6 +10,7 @@ import { borrowThread, type Loan } from "./threads.ts"
 /** The code threw or went over a limit. `line` and `column` count from 1. */
 export class SandboxError extends Schema.TaggedError<SandboxError>()("SandboxError", {
   message: Schema.String,
+  limit: Schema.optional(Schema.Literals(["time", "memory", "output", "calls"])),
   line: Schema.optional(Schema.Int),
   column: Schema.optional(Schema.Int),
 }) {}
@@ -53,7 +54,10 @@ export const runInSandbox = Effect.fnUntraced(function* (
   const limits: SandboxLimits = { ...defaultLimits, ...Object.fromEntries(given) }
   const message = `The program and its tools took longer than the limit of ${limits.timeoutMs} ms.`
   const { ending, log, computeMs } = yield* converse(request, limits).pipe(
-    Effect.timeoutOrElse({ duration: limits.timeoutMs, orElse: () => Effect.fail(new SandboxError({ message })) }),
+    Effect.timeoutOrElse({
+      duration: limits.timeoutMs,
+      orElse: () => Effect.fail(new SandboxError({ message, limit: "time" })),
+    }),
   )
   if (ending.kind !== "returned") return yield* explain(ending, limits)
   return { output: fromJsonText(ending.output), log, computeMs }
@@ -122,7 +126,7 @@ function explain(ending: Exclude<Ending, { kind: "returned" }>, limits: SandboxL
       output: `gave a value larger than the output limit of ${limits.outputBytes} bytes`,
       calls: `went over the limit of ${limits.toolCalls} tool calls`,
     }
-    return new SandboxError({ message: `The program ${excess[ending.limit]}.` })
+    return new SandboxError({ message: `The program ${excess[ending.limit]}.`, limit: ending.limit })
   }
   const [, line, column] = new RegExp(`${guestFile}:(\\d+):(\\d+)`).exec(ending.stack) ?? []
   const position = line === undefined ? {} : { line: Number(line), column: Number(column) }

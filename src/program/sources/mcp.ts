@@ -1,0 +1,116 @@
+import type { CallToolResult, Client, Tool as McpTool, Transport } from "@modelcontextprotocol/client"
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { ChildProcess } from "node:child_process"
+import { Socket } from "node:net"
+import { attempt } from "../../base/attempt.ts"
+import { EnvironmentError, InputError, messageOf } from "../../base/errors.ts"
+import { checkOptions, rules } from "../../base/options.ts"
+import { type Tool, tool } from "../tools/tool.ts"
+import { choose, type Selection, selectionRules, stringRecord, urlRule } from "./selection.ts"
+
+/** A server that Cupel starts and talks to over standard input and output, or one that listens on HTTP. */
+export type McpOptions = Selection &
+  (
+    | {
+        readonly command: string
+        readonly args?: ReadonlyArray<string> | undefined
+        /** Added to a few harmless variables such as `PATH`. The rest of the environment is not passed on. */
+        readonly env?: Readonly<Record<string, string>> | undefined
+        readonly cwd?: string | undefined
+      }
+    | { readonly url: string | URL; readonly headers?: Readonly<Record<string, string>> | undefined }
+  )
+
+/** A server's tools, and the connection that they share. */
+export type McpTools = ReadonlyArray<Tool> & AsyncDisposable & { close(): Promise<void> }
+
+/** The run's own time limit is the one that counts. */
+const callTimeoutMs = 24 * 3600_000
+
+/** Connects to a server and lists its tools. The connection does not keep the process alive. */
+export const connectMcp = Effect.fnUntraced(function* (
+  options: McpOptions,
+): Effect.fn.Return<McpTools, InputError | EnvironmentError> {
+  yield* attempt(() => checkMcpOptions(options))
+  const { Client } = yield* Effect.promise(() => import("@modelcontextprotocol/client"))
+  const client = new Client({ name: "cupel", version: "1" })
+  const close = () => client.close()
+  const server = "url" in options ? new URL(options.url).origin : `"${options.command}"`
+  return yield* Effect.tryPromise({
+    try: async (signal) => {
+      const transport = await transportFor(options)
+      await client.connect(transport, { signal })
+      const { tools } = await client.listTools(undefined, { signal })
+      release(transport)
+      return tools
+    },
+    catch: (thrown) => new EnvironmentError({ message: `Cannot use the MCP server ${server}: ${messageOf(thrown)}` }),
+  }).pipe(
+    Effect.flatMap((listed) => attempt(() => choose(listed, options).map((one) => toolOf(client, one, options)))),
+    Effect.map((tools) => Object.assign(tools, { close, [Symbol.asyncDispose]: close })),
+    Effect.onError(() => Effect.ignore(Effect.tryPromise(close))),
+  )
+})
+
+/** A server's tools, for as long as the scope lasts. */
+export const scopedMcpTools = (
+  options: McpOptions,
+): Effect.Effect<ReadonlyArray<Tool>, InputError | EnvironmentError, Scope.Scope> =>
+  Effect.acquireRelease(connectMcp(options), (tools) => Effect.ignore(Effect.tryPromise(() => tools.close())))
+
+function checkMcpOptions(options: McpOptions): void {
+  const local = { command: rules.text, args: rules.texts, env: stringRecord, cwd: rules.text }
+  const known = { ...selectionRules, ...local, url: urlRule, headers: stringRecord }
+  checkOptions<Partial<Record<keyof typeof known, unknown>>>("mcpTools", options, known)
+  if ("url" in options === "command" in options) {
+    throw new InputError({ message: 'mcpTools: give either "command", to start a server, or "url", to reach one.' })
+  }
+}
+
+async function transportFor(options: McpOptions): Promise<Transport> {
+  if ("command" in options) {
+    const { StdioClientTransport } = await import("@modelcontextprotocol/client/stdio")
+    const { command, args = [], env, cwd } = options
+    return new StdioClientTransport({ command, args: [...args], env, cwd })
+  }
+  const { StreamableHTTPClientTransport } = await import("@modelcontextprotocol/client")
+  return new StreamableHTTPClientTransport(new URL(options.url), {
+    requestInit: { headers: options.headers },
+    fetch: withoutListening,
+  })
+}
+
+/** Declines the standing stream of notifications, as a server may, because it would keep the process alive. */
+const withoutListening = (url: string | URL, init?: RequestInit): Promise<Response> =>
+  init?.method === "GET" && !new Headers(init.headers).has("last-event-id")
+    ? Promise.resolve(new Response(null, { status: 405 }))
+    : fetch(url, init)
+
+/** Lets the process exit beside an idle server, which then sees its input end. A call's own timer holds it meanwhile. */
+function release(transport: Transport): void {
+  const child: unknown = Reflect.get(transport, "_process")
+  if (!(child instanceof ChildProcess)) return
+  child.unref()
+  for (const pipe of [child.stdin, child.stdout]) if (pipe instanceof Socket) pipe.unref()
+}
+
+const toolOf = (client: Client, listed: McpTool, { prefix = "" }: Selection): Tool =>
+  tool({
+    name: prefix + listed.name,
+    description: listed.description ?? listed.title,
+    input: listed.inputSchema,
+    output: listed.outputSchema ?? { type: "string" },
+    readOnly: listed.annotations?.readOnlyHint === true,
+    execute: async (input, { signal }) => {
+      const request = { name: listed.name, arguments: input as Record<string, unknown> }
+      const result = await client.callTool(request, { signal, timeout: callTimeoutMs })
+      if (result.isError) throw new Error(textOf(result))
+      return listed.outputSchema ? result.structuredContent : textOf(result)
+    },
+  })
+
+function textOf({ content, structuredContent }: CallToolResult): string {
+  if (content.length === 0 && structuredContent !== undefined) return JSON.stringify(structuredContent)
+  return content.map((part) => (part.type === "text" ? part.text : JSON.stringify(part))).join("\n")
+}

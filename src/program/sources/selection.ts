@@ -1,0 +1,31 @@
+import * as Schema from "effect/Schema"
+import { InputError } from "../../base/errors.ts"
+import { rule, rules, satisfying } from "../../base/options.ts"
+import { suggest } from "../../base/suggest.ts"
+
+/** Which of a source's tools to take, and what to call them. */
+export interface Selection {
+  /** The names of the tools wanted. By default all. */
+  readonly only?: ReadonlyArray<string> | undefined
+  /** Put before each name, to tell apart the tools of two sources. */
+  readonly prefix?: string | undefined
+}
+
+export const selectionRules = { only: rules.texts, prefix: rules.text }
+
+export const stringRecord = rule(Schema.Record(Schema.String, Schema.String), "an object of strings")
+
+export const isHttpUrl = (value: unknown): boolean =>
+  (typeof value === "string" || value instanceof URL) &&
+  /^https?:\/\//i.test(String(value)) &&
+  URL.canParse(String(value))
+
+export const urlRule = satisfying(isHttpUrl, "a URL that begins with http:// or https://")
+
+export function choose<A extends { readonly name: string }>(all: ReadonlyArray<A>, { only }: Selection): Array<A> {
+  const names = all.map(({ name }) => name)
+  const missing = only?.find((name) => !names.includes(name))
+  if (missing !== undefined)
+    throw new InputError({ message: `There is no tool "${missing}". ${suggest(missing, names)}` })
+  return all.filter(({ name }) => only?.includes(name) ?? true)
+}
