@@ -1,11 +1,7 @@
 import { print } from "../syntax/print.ts"
 import { type Block, mapBlocks, statementsIn } from "../syntax/tree.ts"
-import { countedLoop } from "./analysis/loops.ts"
-import { difference, polynomialOf, valueOf } from "./analysis/polynomial.ts"
+import { countedLoop, isShort } from "./analysis/loops.ts"
 import type { Rewrite } from "./rewrite.ts"
-
-/** A loop of known length up to this is unrolled whole by the compiler, unasked. */
-const shortLoop = 32
 
 /** Unrolls, by a tuned factor, each innermost loop that is not short and has no pragma yet. */
 export const unroll: Rewrite = ({ code, launch, fresh }) => {
@@ -18,9 +14,7 @@ export const unroll: Rewrite = ({ code, launch, fresh }) => {
       if (statement.kind !== "loop" || statementsIn(statement.body).some(({ kind }) => kind === "loop"))
         return mapBlocks(statement, visit)
       const loop = countedLoop(statement, code)
-      const length =
-        loop && valueOf(difference(polynomialOf(loop.to, code.constants), polynomialOf(loop.from, code.constants)))
-      if ((length ?? Infinity) <= shortLoop || statement.above?.some((note) => note.startsWith("#"))) return statement
+      if ((loop && isShort(loop, code)) || statement.above?.some((note) => note.startsWith("#"))) return statement
       unrolled++
       return { ...statement, above: [...(statement.above ?? []), `#pragma unroll ${factor}`] }
     })

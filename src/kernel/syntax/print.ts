@@ -129,13 +129,13 @@ export const print = (block: Block): Lines =>
     return [...(statement.above ?? []), ...lines]
   })
 
-const width = 116
+export const lineWidth = 116
 
 /** Breaks a long line of code after the least nested operator that lets it fit. */
 function wrap(line: string, margin: string): Lines {
-  if (line.length <= width || /\/[/*]|["'#]/.test(line)) return [line]
+  if (line.length <= lineWidth || /\/[/*]|["'#]/.test(line)) return [line]
   let best: { at: number; rank: number } | undefined
-  for (const { 0: found, index } of line.slice(0, width).matchAll(/(?: (?:[-+*?:=]|&&|\|\|)|[,;]) /g)) {
+  for (const { 0: found, index } of line.slice(0, lineWidth).matchAll(/(?: (?:[-+*?:=]|&&|\|\|)|[,;]) /g)) {
     const before = line.slice(0, index)
     const depth = before.split(/[([]/).length - before.split(/[)\]]/).length
     const rank = 2 * depth + Number(found === " * ")

@@ -2,13 +2,14 @@
 // may deal the points to threads in any way it likes.
 import type { Contract, Sizes } from "../../file/contract.ts"
 import { firstParams, type Geometry, type Launch, resolveLaunch } from "../../file/launch.ts"
-import { type Block, type Expr, literal, mentions, name } from "../../syntax/tree.ts"
-import { cooperates, memoryOf } from "./accesses.ts"
+import { type Block, declarationsIn, type Expr, literal, mentions, name } from "../../syntax/tree.ts"
+import { cooperates, memoryOf, writtenBuffers } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import { type Coordinate, type Coordinates, coordinatesOf } from "./coordinates.ts"
 import { jumpsOut } from "./loops.ts"
 import { paceOf } from "./polynomial.ts"
 import { sampleScopes, toDirective, unlessRefused, valueAt } from "./sizes.ts"
+import { assignedIn } from "./variables.ts"
 
 export interface Axis {
   readonly name: string
@@ -79,8 +80,8 @@ function axisOf(coordinate: Coordinate, samples: ReadonlyArray<Sample>, code: Co
   const { dimension, level, strides } = coordinate
   const perBlock = level === "block" ? 1 : (target.block[dimension] ?? 1)
   const axis = { name: coordinate.name, type: coordinate.type, bound, extent, target: counts[0] ?? 0 }
-  const mayBeEmpty =
-    counts.some((count) => count < 1) || /[-/%>]/.test(extent.replace(/^\(\((\w+) \+ \d+\) \/\/ \d+\)$/, "$1"))
+  const atOne = valueAt(extent, Object.fromEntries(Object.keys(target.scope).map((size) => [size, 1]))) ?? 0
+  const mayBeEmpty = [atOne, ...counts].some((count) => count < 1) || /%|[-/] \(*[A-Za-z_]/.test(extent)
   return isCovered ? { ...axis, mayBeEmpty, origin: strides ? undefined : { dimension, perBlock } } : undefined
 }
 
@@ -135,3 +136,11 @@ export const scatterAlong = (variable: string, block: Block, code: Code): number
 /** The axes, first the one along which memory is most nearly contiguous. */
 export const byContiguity = ({ axes, body }: Domain, code: Code): Array<Axis> =>
   axes.toSorted((a, b) => scatterAlong(a.name, body, code) - scatterAlong(b.name, body, code))
+
+/** The body's own variables and the buffers that it writes. An index without these can be worked out anywhere. */
+export const changingIn = ({ body }: Domain, code: Code, readOnly: ReadonlySet<string>): Set<string> =>
+  new Set([
+    ...declarationsIn(body).map((each) => each.name),
+    ...assignedIn(body, code),
+    ...writtenBuffers(memoryOf(body, code), readOnly),
+  ])

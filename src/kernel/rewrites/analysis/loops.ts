@@ -9,6 +9,7 @@ import {
   type Statement,
   ungrouped,
 } from "../../syntax/tree.ts"
+import { difference, polynomialOf, valueOf } from "./polynomial.ts"
 import type { Surroundings } from "./surroundings.ts"
 import { plainType } from "./types.ts"
 import { assignedIn } from "./variables.ts"
@@ -69,3 +70,13 @@ export const jumpsOut = (block: Block, keywords: ReadonlyArray<string> = ["break
 
 export const withoutPragmas = (notes: ReadonlyArray<string> = []): Array<string> =>
   notes.filter((note) => !note.startsWith("#"))
+
+export const stepsByOne = ({ step }: CountedLoop): boolean => step.text === "1"
+
+/** A loop of known length up to this is unrolled whole by the compiler, unasked. */
+const shortLoop = 31
+
+export function isShort({ from, to }: CountedLoop, { constants }: Surroundings): boolean {
+  const length = valueOf(difference(polynomialOf(to, constants), polynomialOf(from, constants)))
+  return length !== undefined && length <= shortLoop
+}

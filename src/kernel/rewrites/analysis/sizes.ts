@@ -3,8 +3,9 @@ import { InputError } from "../../../base/errors.ts"
 import { type Contract, scopeAt, type Sizes } from "../../file/contract.ts"
 import { evaluateNumber, parseExpression } from "../../file/expression.ts"
 import { show } from "../../syntax/print.ts"
-import { type Expr, literal, replaceIn, subexpressions } from "../../syntax/tree.ts"
+import { binary, type Expr, literal, replaceIn, subexpressions } from "../../syntax/tree.ts"
 import type { Code } from "./code.ts"
+import type { CountedLoop } from "./loops.ts"
 import { converted, integerOf } from "./polynomial.ts"
 
 /** The result, or nothing where a directive's expression has no value. */
@@ -97,4 +98,11 @@ export function canExceed(text: string, limit: number, contract: Contract): bool
       ),
     )
     .some((sizes) => allowed(contract, sizes).some((scope) => (valueAt(text, scope) ?? 0) > limit))
+}
+
+/** How many times the loop runs at the target sizes, where they decide that. */
+export function tripsAtTarget({ from, to }: CountedLoop, contract: Contract, code: Code): number | undefined {
+  const scope = scopeAt(contract, contract.sizes)
+  const text = toDirective(binary(to, "-", from), (used) => used in scope, code.constants)
+  return text === undefined ? undefined : valueAt(text, scope)
 }

@@ -1,6 +1,6 @@
 import { withLaunch } from "../../file/kernel-file.ts"
 import { blockNames, type Launch } from "../../file/launch.ts"
-import { braced, finishLines, type Lines } from "../../syntax/print.ts"
+import { braced, finishLines, type Lines, lineWidth } from "../../syntax/print.ts"
 import { tokenize } from "../../syntax/tokens.ts"
 import type { Change, Subject } from "../rewrite.ts"
 
@@ -19,6 +19,13 @@ function lostComments(old: string, body: Lines): Lines {
   return tokenize(old)
     .filter(({ kind, text }) => kind === "comment" && !kept.includes(squeezed(text)))
     .flatMap(({ text }) => text.split("\n").map((line) => line.trim().replace(/^\*/, " *")))
+}
+
+/** A signature that a change has made too long gets one parameter a line. */
+function fitted(head: string, signature: string): string {
+  const before = head.slice(head.lastIndexOf("\n") + 1)
+  if (/\n.*\S|\/[/*]|<|\(.*\(/.test(signature) || before.length + signature.length < lineWidth) return head + signature
+  return head + signature.replaceAll(/,\s*/g, `,\n${" ".repeat(before.length + signature.indexOf("(") + 1)}`)
 }
 
 /** The whole file with the change made. */
@@ -54,6 +61,12 @@ export function applyChange({ source, definition, launch }: Subject, change: Cha
   const functions = change.functions?.length
     ? `${/\S\n$/.test(source.slice(0, top)) ? "\n" : ""}${margin}${finish(change.functions)}\n\n`
     : ""
-  const text = source.slice(0, top) + functions + source.slice(top, start) + head + signature + body + source.slice(end)
+  const text =
+    source.slice(0, top) +
+    functions +
+    source.slice(top, start) +
+    (change.parameters ? fitted(head, signature) : head + signature) +
+    body +
+    source.slice(end)
   return withLaunch(text, change.launch ?? launch)
 }

@@ -2,6 +2,7 @@
 import { parseExpression } from "../../file/expression.ts"
 import { blockNames, type Launch } from "../../file/launch.ts"
 import { type Lines, show, showAfter } from "../../syntax/print.ts"
+import { closing, tokenize } from "../../syntax/tokens.ts"
 import { dimensionNames } from "../analysis/coordinates.ts"
 import type { Axis, Domain } from "../analysis/domain.ts"
 import { canExceed, valueAt } from "../analysis/sizes.ts"
@@ -29,7 +30,13 @@ export interface Layout {
   readonly blockOf: (axis: Axis) => string
 }
 
-export const parenthesised = (text: string): string => (/^[\w.]+$|^\([^()]*\)$/.test(text) ? text : `(${text})`)
+/** The text as an operand: in parentheses, unless it is a name, a call or in parentheses already. */
+export function parenthesised(text: string): string {
+  const tokens = tokenize(text)
+  const open = tokens[0]?.kind === "word" ? 1 : 0
+  const isWhole = tokens.length === 1 || (tokens[open]?.text === "(" && closing(tokens, open) === tokens.length - 1)
+  return isWhole ? text : `(${text})`
+}
 
 export function blocksAlong({ extent, mayBeEmpty }: Axis, tile: string): string {
   const count =
@@ -102,9 +109,7 @@ export function layOut(subject: Mapped, domain: Domain, plan: Plan): Layout {
       rest += ` / ${count}`
     }
   }
-  const grid = places
-    ? [0, 1, 2].map((at) => counts[places.indexOf(at)])
-    : [counts.map((count) => (/^\w+\(/.test(count) ? count : parenthesised(count))).join(" * ")]
+  const grid = places ? [0, 1, 2].map((at) => counts[places.indexOf(at)]) : [counts.map(parenthesised).join(" * ")]
   return {
     launch: launchOf(subject, domain, plan, grid),
     opening: [...opening, ...domain.notes.indices],
