@@ -1,5 +1,20 @@
-export type FloatType = "f16" | "bf16" | "f32" | "f64"
-export type ScalarType = FloatType | "bool" | "i8" | "u8" | "i16" | "u16" | "i32" | "u32" | "i64" | "u64"
+export const scalarTypes = [
+  "bool",
+  "i8",
+  "u8",
+  "i16",
+  "u16",
+  "i32",
+  "u32",
+  "i64",
+  "u64",
+  "f16",
+  "bf16",
+  "f32",
+  "f64",
+] as const
+export type ScalarType = (typeof scalarTypes)[number]
+export type FloatType = Extract<ScalarType, `${string}f${string}`>
 
 export interface Field {
   readonly type: ScalarType

@@ -1,4 +1,4 @@
-import { type ElementType, type Field, scalarBytes, type ScalarType } from "./element.ts"
+import { type ElementType, type Field, scalarBytes, type ScalarType, scalarTypes } from "./element.ts"
 
 /**
  * Asks the compiler for a kernel's types, so that typedefs, macros and templates mean what they mean to it. The probe
@@ -16,9 +16,8 @@ export interface ProbedType {
 export const probeFile = "cupel-signature"
 export const probePrefix = "cupel_signature"
 
-/** A type's code is its place here, from 1. `bool` is first because it can hold nothing but 1. */
-const codes = ["bool", "i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f16", "bf16", "f32", "f64"] as const
-const codeOf = (type: ScalarType) => codes.indexOf(type) + 1
+/** A type's place in the list, from 1. `bool` is first, because it can hold nothing but 1. */
+const codeOf = (type: ScalarType) => scalarTypes.indexOf(type) + 1
 
 const integers: ReadonlyArray<readonly [string, ScalarType]> = [
   ["bool", "bool"],
@@ -123,13 +122,13 @@ export function readProbe(ptx: string, index: number): ProbedType {
 }
 
 const repeatedFields = (code: number, bytes: number): ReadonlyArray<Field> => {
-  const type = codes[code - 1] ?? "u8"
+  const type = scalarTypes[code - 1] ?? "u8"
   return Array.from({ length: bytes / scalarBytes(type) }, (_, i) => ({ type, offset: i * scalarBytes(type) }))
 }
 
 /** Devices are little-endian, so a scalar's code is in its first byte. Every other byte is zero. */
 const markedFields = (marked: Uint8Array): ReadonlyArray<Field> =>
   [...marked].flatMap((code, offset) => {
-    const type = codes[code - 1]
+    const type = scalarTypes[code - 1]
     return type === undefined ? [] : [{ type, offset }]
   })

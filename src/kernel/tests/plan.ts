@@ -225,3 +225,16 @@ function secondTrips(shapes: Shapes, { geometryAt }: Subject): Array<Wish> {
     ? [...found, { sizes: shapes.each(() => (4.5 * threads) ** (1 / names.length)), weight: 2 }]
     : found
 }
+
+/** Awkward sizes no larger than the target, at which any kernel that means its contract will run. */
+export function typicalSizes(space: SizeSpace): Array<Sizes> {
+  const { names, target } = space
+  const usual = [1201, 67, 37, 13][Math.min(names.length, 4) - 1] ?? 1
+  const ragged = (sign: number) => (name: string, i: number) => {
+    const size = target[name] as number
+    return size <= usual + 2 * names.length ? size : usual + sign * 2 * i
+  }
+  const shapes = new Shapes(space, 0)
+  const found = [1, -1].map((sign) => space.nearest(shapes.each(ragged(sign)))).filter((sizes) => sizes !== undefined)
+  return [...new Map(found.map((sizes) => [JSON.stringify(sizes), sizes])).values()]
+}

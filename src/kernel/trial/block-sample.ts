@@ -5,13 +5,14 @@ import type { Range } from "./ranges.ts"
 const linear = ([x = 0, y = 0, z = 0]: ReadonlyArray<number>, [width, height]: Dimensions) =>
   x + width * (y + height * z)
 
-/** Up to `count` blocks of a grid, the most telling first: the last, the first, the other corners, then any. */
+/** Up to `count` blocks of a grid, the most telling first: the last, the first two, the other corners, then any. */
 export function sampleBlocks(grid: Dimensions, count: number, random: Random): Array<number> {
   const corners = [7, 0, 1, 2, 3, 4, 5, 6].map((bits) =>
     grid.map((extent, axis) => ((bits >> axis) & 1) * (extent - 1)),
   )
   const others = Array.from({ length: count }, () => grid.map((extent) => random.int(0, extent)))
-  return [...new Set([...corners, ...others].map((block) => linear(block, grid)))].slice(0, count)
+  const [last = 0, first = 0, ...rest] = [...corners, ...others].map((block) => linear(block, grid))
+  return [...new Set([last, first, Math.min(1, last), ...rest])].slice(0, count)
 }
 
 /** The first block's neighbour along each axis; undefined where there is none. */

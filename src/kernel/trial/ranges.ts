@@ -4,18 +4,6 @@ export type Range = readonly [begin: number, end: number]
 export const sizeOf = (ranges: ReadonlyArray<Range>): number =>
   ranges.reduce((sum, [begin, end]) => sum + end - begin, 0)
 
-export function intersect(a: ReadonlyArray<Range>, b: ReadonlyArray<Range>): Array<Range> {
-  const shared: Array<Range> = []
-  for (let i = 0, j = 0; i < a.length && j < b.length;) {
-    const [left, right] = [a[i] as Range, b[j] as Range]
-    const [begin, end] = [Math.max(left[0], right[0]), Math.min(left[1], right[1])]
-    if (begin < end) shared.push([begin, end])
-    if (left[1] < right[1]) i++
-    else j++
-  }
-  return shared
-}
-
 /** The buffer's index of the `position`th element that the ranges hold. */
 export function indexAt(ranges: ReadonlyArray<Range>, position: number): number {
   for (const [begin, end] of ranges) {

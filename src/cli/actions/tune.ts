@@ -1,0 +1,57 @@
+import * as Effect from "effect/Effect"
+import { resolve } from "node:path"
+import { attempt } from "../../base/attempt.ts"
+import { InputError } from "../../base/errors.ts"
+import { suggest } from "../../base/suggest.ts"
+import type { KernelStrategy } from "../../kernel/hooks.ts"
+import { policyNames } from "../../strategy/policies/named.ts"
+import type { CompileValues, DeviceValues, ModelValues } from "../flags.ts"
+import { taskFrom } from "../inputs.ts"
+import { runTuning } from "../tuning.ts"
+
+interface Input extends CompileValues, DeviceValues, ModelValues {
+  readonly task: string
+  readonly out: string | undefined
+  readonly candidates: number | undefined
+  readonly iterations: number | undefined
+  readonly strategy: string | undefined
+  readonly evaluations: number | undefined
+  readonly noRewrites: boolean
+  readonly maxSeconds: number | undefined
+  readonly maxTokens: number | undefined
+  readonly maxUsd: number | undefined
+  readonly runDir: string | undefined
+  readonly tests: string | undefined
+  readonly threshold: number | undefined
+  readonly hotCache: boolean
+  readonly seed: number | undefined
+  readonly quiet: boolean
+  readonly json: boolean
+}
+
+export const action = Effect.fnUntraced(function* (input: Input) {
+  const { task, device, gpu, timePerTest, baseUrl, runDir, quiet, json } = input
+  const strategy = yield* attempt(() => strategyFrom(input))
+  const source = yield* taskFrom(task, input)
+  const settings = {
+    ...{ device, gpu, timePerTest, baseUrl },
+    model: input.model ?? (process.env.CUPEL_MODEL?.trim() || undefined),
+    file: resolve(task),
+    out: resolve(input.out ?? `${task.replace(/\.cuh?$/i, "")}.tuned.cu`),
+    tests: input.tests && resolve(input.tests),
+  }
+  yield* runTuning({ source, settings, strategy, runDir, quiet, json })
+})
+
+function strategyFrom(input: Input): KernelStrategy {
+  const search = policyNames.find((name) => name === input.strategy)
+  if (input.strategy !== undefined && search === undefined) {
+    throw new InputError({ message: `Unknown --strategy "${input.strategy}". ${suggest(input.strategy, policyNames)}` })
+  }
+  return {
+    ...{ numCandidates: input.candidates, maxIterations: input.iterations, search, seed: input.seed },
+    ...{ evaluations: input.evaluations, performanceThreshold: input.threshold, rewrites: !input.noRewrites },
+    cache: input.hotCache ? "hot" : undefined,
+    budget: { seconds: input.maxSeconds, tokens: input.maxTokens, usd: input.maxUsd },
+  }
+}

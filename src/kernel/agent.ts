@@ -1,0 +1,145 @@
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Scope from "effect/Scope"
+import type * as Context from "effect/Context"
+import { toPromiseInHook } from "../base/hook.ts"
+import { checkOptions, oneOf, rules, satisfying } from "../base/options.ts"
+import { once } from "../gpu/cache/once.ts"
+import { llmRule, modelFromEnv, type LLM } from "../llm/llm.ts"
+import { type CallOptions, callRules } from "../runtime/run-options.ts"
+import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
+import { checkStrategy } from "../strategy/strategy.ts"
+import { type Benchmark, benchCandidates, type BenchOptions, checkCandidate } from "./assess.ts"
+import { type KernelStrategy, kernelStrategyRules } from "./hooks.ts"
+import type { Judge } from "./judge/judge.ts"
+import { type JudgeOptions, judgeLayer } from "./judge/layer.ts"
+import type { CheckReport } from "./judge/reports.ts"
+import { openTask } from "./open-task.ts"
+import { type KernelInput, readKernelInput, readTask, type TaskInput } from "./task-source.ts"
+import { testingRule } from "./tests/testing-strategy.ts"
+import type { KernelTest } from "./tests/user-tests.ts"
+import { EstimatedTime, gpuRule } from "./time-cost.ts"
+import { tune, type TuneOptions } from "./tune.ts"
+import type { TunedKernel } from "./tuned-kernel.ts"
+
+export interface KernelAgentOptions
+  extends JudgeOptions, Pick<TuneOptions, "llm" | "runtime" | "strategy" | "tests" | "testing"> {}
+
+export interface KernelCallOptions extends CallOptions<KernelStrategy>, Pick<TuneOptions, "tests"> {}
+
+interface Cancellable {
+  readonly signal?: AbortSignal | undefined
+}
+
+const agentRules = {
+  llm: llmRule,
+  runtime: satisfying((value) => value instanceof Runtime, "a Runtime"),
+  strategy: rules.object,
+  tests: rules.list,
+  testing: testingRule,
+  device: rules.text,
+  gpu: gpuRule,
+  timePerTest: rules.positive,
+}
+
+/** Turns a CUDA kernel into a verified, faster one. */
+export class KernelAgent {
+  /** Undefined unless one is named, here or by CUPEL_MODEL. */
+  readonly llm: LLM | undefined
+  readonly runtime: Runtime
+  private readonly options: KernelAgentOptions
+  private readonly tests: Array<KernelTest>
+
+  constructor(options: KernelAgentOptions = {}) {
+    checkOptions("KernelAgent", options, agentRules)
+    checkStrategy("KernelAgent: strategy", options.strategy, kernelStrategyRules)
+    this.options = options
+    this.llm = options.llm ?? modelFromEnv()
+    this.runtime = options.runtime ?? new Runtime()
+    this.tests = [...(options.tests ?? [])]
+  }
+
+  /** Adds a test that every candidate of later calls must pass. */
+  addTest(test: KernelTest): this {
+    this.tests.push(test)
+    return this
+  }
+
+  /** Searches for a faster version of the task's kernel. If there is none, the result is the original. */
+  async jit(task: TaskInput, options: KernelCallOptions = {}): Promise<TunedKernel> {
+    checkOptions("jit", options, { ...callRules, tests: rules.list })
+    const { signal, tests = [], ...call } = options
+    const { llm, runtime } = this
+    const strategy = resolveStrategy(
+      { runtime, agent: this.options.strategy, call: call.strategy },
+      kernelStrategyRules,
+    )
+    const all = { ...call, llm, runtime, strategy, tests: [...this.tests, ...tests], testing: this.options.testing }
+    const tuning = Effect.flatMap(readTask(task), (source) => tune(source, all))
+    return this.withJudge(tuning, signal, strategy.cost instanceof EstimatedTime ? strategy.cost.gpu : undefined)
+  }
+
+  /** Is the candidate right? */
+  async check(
+    task: TaskInput,
+    candidate: KernelInput,
+    options: Cancellable & { readonly seed?: number | undefined } = {},
+  ): Promise<CheckReport> {
+    checkOptions("check", options, { signal: rules.signal, seed: rules.naturalNumber })
+    const checking = Effect.flatMap(this.open(task, [candidate]), ([opened, [file]]) =>
+      checkCandidate(opened, file!, options.seed),
+    )
+    return this.withJudge(checking, options.signal)
+  }
+
+  /** How fast is each right candidate, beside the task's kernel? That comes first in the result. */
+  async bench(
+    task: TaskInput,
+    candidates: ReadonlyArray<KernelInput> = [],
+    options: Cancellable & BenchOptions = {},
+  ): Promise<Array<Benchmark>> {
+    checkOptions("bench", options, {
+      ...{
+        signal: rules.signal,
+        seed: rules.naturalNumber,
+        performanceThreshold: kernelStrategyRules.performanceThreshold,
+      },
+      ...{ basis: oneOf(["measured", "estimated"]), cache: oneOf(["cold", "hot"]) },
+    })
+    const { signal, ...rest } = options
+    return this.withJudge(
+      Effect.flatMap(this.open(task, candidates), ([opened, files]) => benchCandidates(opened, files, rest)),
+      signal,
+    )
+  }
+
+  private open(task: TaskInput, candidates: ReadonlyArray<KernelInput>) {
+    return Effect.gen({ self: this }, function* () {
+      const source = yield* readTask(task)
+      const files = yield* Effect.forEach(candidates, (candidate) => readKernelInput(candidate, "candidate.cu"))
+      return [yield* openTask(source, this.tests), files] as const
+    })
+  }
+
+  private withJudge<A, E>(
+    effect: Effect.Effect<A, E, Judge>,
+    signal?: AbortSignal,
+    gpu = this.options.gpu,
+  ): Promise<A> {
+    const { device, timePerTest } = this.options
+    return toPromiseInHook(
+      Effect.flatMap(sharedJudge({ device, gpu, timePerTest }), (judge) => Effect.provideContext(effect, judge)),
+      signal,
+    )
+  }
+}
+
+const judges = new Map<string, Effect.Effect<Context.Context<Judge>>>()
+
+/** Judges last as long as the process, so that `kernel.run` finds warm workers. Idle ones do not keep it alive. */
+function sharedJudge(options: JudgeOptions): Effect.Effect<Context.Context<Judge>> {
+  const key = JSON.stringify(options)
+  const judge = judges.get(key) ?? once(Layer.buildWithScope(judgeLayer(options), Scope.makeUnsafe()))
+  judges.set(key, judge)
+  return judge
+}

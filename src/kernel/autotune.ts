@@ -1,0 +1,80 @@
+import * as Effect from "effect/Effect"
+import { attempt } from "../base/attempt.ts"
+import { type OptimizerName, type ParameterResult, searchParameters } from "../strategy/parameters/search.ts"
+import type { Configuration } from "../strategy/parameters/space.ts"
+import { parseCandidate, parseKernelFile, withLaunch } from "./file/kernel-file.ts"
+import type { Params } from "./file/launch.ts"
+import { preferring } from "./file/result.ts"
+import { Judge, type JudgeError, type Method } from "./judge/judge.ts"
+import type { Basis, CheckReport } from "./judge/reports.ts"
+import { spaceOf } from "./parameter-space.ts"
+import type { LaunchedFile } from "./program.ts"
+import type { SourceFile, TaskSource } from "./task-source.ts"
+import type { EncodedTest } from "./tests/user-tests.ts"
+
+export interface AutotuneRequest {
+  readonly task: TaskSource
+  /** By default the task's own kernel. */
+  readonly candidate?: SourceFile | undefined
+  readonly evaluations: number
+  readonly optimizer?: OptimizerName | undefined
+  readonly seed: number
+  readonly method?: Method | undefined
+  readonly tests?: ReadonlyArray<EncodedTest> | undefined
+  /** How the chosen configuration is checked. By default in full. */
+  readonly thoroughness?: "screen" | "full" | undefined
+  readonly onTrial?: ((params: Params, timeMs: number | undefined) => void) | undefined
+}
+
+export interface AutotuneResult extends ParameterResult<JudgeError> {
+  readonly basis: Basis
+  /** The fastest configuration that passed its check, and the file with that as its default. */
+  readonly best:
+    | { readonly params: Params; readonly timeMs: number; readonly source: string; readonly report: CheckReport }
+    | undefined
+  /** Faster configurations that did not pass. */
+  readonly refused: ReadonlyArray<{ readonly params: Params; readonly reason: string }>
+}
+
+/** Searches a kernel's `tune` lines. A configuration that fails, or is wrong, costs only itself. */
+export const autotune = Effect.fn("autotune")(function* (
+  request: AutotuneRequest,
+): Effect.fn.Return<AutotuneResult, JudgeError<"check">, Judge> {
+  const judge = yield* Judge
+  const { task, candidate: { name, text } = task, method = {}, seed, tests = [], thoroughness = "full" } = request
+  const basis = method.basis ?? (yield* judge.admit({ task, tests: [] })).basis
+  const file = yield* attempt(() => parseCandidate(text, name, parseKernelFile(task.text, task.name)) as LaunchedFile)
+  const space = yield* attempt(() => spaceOf(file.launch, file.contract))
+  const at = (configuration: Configuration) => ({ task, candidate: { name, text, params: configuration as Params } })
+
+  let fastestMs: number | undefined
+  const timeBy = (how: Method) => (configuration: Configuration) =>
+    Effect.map(judge.time({ ...at(configuration), method: how, incumbentMs: fastestMs }), ({ timeMs }) => timeMs)
+  const { trials, ranked } = yield* searchParameters<JudgeError, never>({
+    ...{ space, seed, optimizer: request.optimizer, evaluations: request.evaluations, concurrency: 2 },
+    evaluate: timeBy(method),
+    isFatal: (error) => error._tag !== "CandidateError",
+    onTrial: (trial) =>
+      Effect.sync(() => {
+        const timeMs = "cost" in trial ? trial.cost : undefined
+        if (timeMs !== undefined) fastestMs = Math.min(timeMs, fastestMs ?? Infinity)
+        request.onTrial?.(trial.configuration as Params, timeMs)
+      }),
+    ...(basis === "measured" && {
+      prepare: (configuration) => judge.compile(at(configuration)),
+      prior: (configuration) => Effect.orElseSucceed(timeBy({ basis: "estimated" })(configuration), () => Infinity),
+    }),
+  }).pipe(Effect.catchTag("CandidateError", Effect.die))
+
+  const refused: Array<AutotuneResult["refused"][number]> = []
+  for (const { configuration, cost } of ranked) {
+    const params = configuration as Params
+    const isDefault = file.launch.tunables.every((tunable) => tunable.values[0] === params[tunable.name])
+    const source = isDefault ? text : withLaunch(file.source, preferring(file.launch, params))
+    const report = yield* judge.check({ task, candidate: { name, text: source }, seed, thoroughness, tests })
+    if (report.status === "accepted")
+      return { trials, ranked, basis, refused, best: { params, timeMs: cost, source, report } }
+    refused.push({ params, reason: report.reason ?? report.status })
+  }
+  return { trials, ranked, basis, refused, best: undefined }
+})

@@ -1,0 +1,84 @@
+import { prompt } from "../../base/prompt.ts"
+import { fenced } from "../../llm/code-block.ts"
+import type { Candidate } from "../../strategy/candidate.ts"
+import type { GenerateRequest } from "../../strategy/hooks.ts"
+import type { KernelTask } from "../hooks.ts"
+import { deviceSource } from "../syntax/device-source.ts"
+
+/** Earlier attempts of a lane that are listed, and the characters of each one's reason. */
+const remembered = { attempts: 5, reasonLength: 3000 }
+
+export const systemPrompt = (): string => prompt("kernel/system")
+
+/** Host code says nothing of what the kernel computes, and is paid for in every request. */
+const shown = (source: string) =>
+  fenced(
+    deviceSource(source)
+      .replaceAll(/[ \t]+$/gm, "")
+      .replaceAll(/\n{3,}/g, "\n\n")
+      .trim(),
+    "cuda",
+  )
+
+export function taskPrompt({ source, headers, kernel, gpu }: KernelTask): string {
+  const included = Object.entries(headers).map(([name, text]) => prompt("kernel/header", { name, code: shown(text) }))
+  return [prompt("kernel/task", { gpu, kernel, code: shown(source) }), ...included].join("\n\n")
+}
+
+/** What is asked of one lane now, and the name of the technique that it is pointed to. */
+export function lanePrompt(request: GenerateRequest<KernelTask>): {
+  readonly text: string
+  readonly technique: string
+} {
+  const { task, action, parents, best, pastAttempts, instruction, candidates } = request
+  const [name, advice] = techniqueFor(request)
+  const version = (title: string, { code, feedback = "" }: Candidate) =>
+    prompt("kernel/version", {
+      title,
+      code: code === task.source ? "It is the task's kernel, above." : shown(code),
+      feedback,
+    })
+  const [parent, other] = parents
+  const failed = action === "repair" ? parent : undefined
+
+  const earlier = pastAttempts.filter(({ id }) => id !== failed?.id).slice(-remembered.attempts)
+  const sections = [
+    ...(action === "fresh" && best?.action !== "baseline" ? [] : [parent?.status === "accepted" ? parent : best])
+      .filter((each) => each !== undefined)
+      .map((each) =>
+        version(each.id === best?.id ? "The fastest right version so far" : "The version to improve", each),
+      ),
+    ...(other === undefined ? [] : [version("A second right version", other)]),
+    ...(earlier.length === 0 ? [] : [prompt("kernel/history", { attempts: earlier.map(summary).join("\n") })]),
+    ...(instruction === undefined ? [] : [instruction]),
+  ]
+  if (failed !== undefined) {
+    const code = failed.code === "" ? "It held no usable code." : fenced(failed.code, "cuda")
+    sections.push(prompt("kernel/repair", { code, reason: reasonOf(failed), advice: repairAdvice(failed) }))
+  } else if (action === "crossover") sections.push(prompt("kernel/crossover"))
+  else if (instruction === undefined) sections.push(prompt("kernel/improve", { name, advice }))
+  const repeated = candidates.find(({ id }) => id === pastAttempts.at(-1)?.id)?.duplicateOf !== undefined
+  if (repeated) sections.push(prompt("kernel/repeated"))
+  return { text: sections.join("\n\n"), technique: failed?.label ?? (instruction === undefined ? name : action) }
+}
+
+const reasonOf = ({ reason = "" }: Candidate) => reason.slice(0, remembered.reasonLength)
+
+const summary = (attempt: Candidate) =>
+  `- ${attempt.label ?? "an attempt"}: ${attempt.status === "accepted" ? `right, cost ${attempt.cost?.toPrecision(4)}` : `${attempt.status}: ${reasonOf(attempt)}`}`
+
+/** Lines of `NAME: TEXT`. */
+const table = (name: string) =>
+  prompt(name)
+    .split("\n")
+    .map((line) => [line.slice(0, line.indexOf(":")), line.slice(line.indexOf(":") + 1).trim()] as const)
+
+const repairAdvice = ({ stage = "" }: Candidate) => new Map(table("kernel/repair-advice")).get(stage) ?? ""
+
+/** No two lanes get the same technique at one iteration, and no lane gets the same one twice running. */
+function techniqueFor({ lane, iteration }: GenerateRequest<KernelTask>): readonly [name: string, advice: string] {
+  const techniques = table("kernel/techniques")
+  const [name, advice] = techniques[(lane + 5 * iteration) % techniques.length] ?? ["", ""]
+  const lap = Math.floor(lane / techniques.length)
+  return [name, lap === 0 ? advice : `${advice} ${prompt("kernel/variation", { number: lap + 1 })}`]
+}

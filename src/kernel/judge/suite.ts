@@ -1,0 +1,101 @@
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import { attempt } from "../../base/attempt.ts"
+import type { EnvironmentError } from "../../base/errors.ts"
+import type { Sizes } from "../file/contract.ts"
+import type { Program } from "../program.ts"
+import { volume } from "../tests/landmarks.ts"
+import type { TrialOutcome } from "../trial/outcome.ts"
+import type { Runnable } from "../trial/rig.ts"
+import { isNarrower } from "./precision.ts"
+import { caseOf, type Station, type Test } from "./station.ts"
+
+export interface Trial<Outcome = TrialOutcome> {
+  readonly test: Test
+  readonly outcome: Outcome
+}
+
+export type FailedTrial = Trial<Extract<TrialOutcome, { reason: string }>>
+
+export const hasFailed = (trial: Trial): trial is FailedTrial => "reason" in trial.outcome
+
+/** One candidate's tests on one device. */
+export class Suite {
+  private readonly rules
+
+  constructor(
+    private readonly station: Station,
+    private readonly program: Program,
+    private readonly taskRaces: boolean,
+    flipRate = 0,
+  ) {
+    const { contract, program: reference } = station.task
+    this.rules = {
+      stated: contract.tolerance,
+      isNarrower: isNarrower(program.compiled.ptx, reference.compiled.ptx),
+      flipRate,
+    }
+  }
+
+  /** In order, until one fails. Those under way are left to finish, because to stop one costs its worker. */
+  run(tests: ReadonlyArray<Test>): Effect.Effect<Array<Trial>, EnvironmentError> {
+    let hasAnyFailed = false
+    const unlessDecided = (test: Test) =>
+      Effect.suspend(() => (hasAnyFailed ? Effect.succeed([]) : Effect.map(this.try(test), (trial) => [trial]))).pipe(
+        Effect.tap((trials) => Effect.sync(() => (hasAnyFailed ||= trials.some(hasFailed)))),
+      )
+    const all = Effect.forEach(tests, unlessDecided, { concurrency: this.station.pool.size + 1 })
+    return Effect.map(all, (trials) => trials.flat())
+  }
+
+  /** The same failure at sizes as small as a few more trials can find. */
+  shrink(failed: FailedTrial): Effect.Effect<FailedTrial, EnvironmentError> {
+    return Effect.gen({ self: this }, function* () {
+      const { test, outcome } = failed
+      if (test.given !== undefined || outcome.kind === "endless" || !this.station.info.inspects) return failed
+      const space = this.station.task.sizes
+      let [smallest, trialsLeft] = [failed, volume(Object.values(test.sizes)) > 2e5 ? 6 : 60]
+      for (const name of space.names) {
+        let passing = 0
+        for (let failing = smallest.test.sizes[name] as number; failing - passing > 1 && trialsLeft > 0;) {
+          const size = passing < 2 ? passing + 1 : Math.floor((passing + failing) / 2)
+          const sizes: Sizes | undefined = space.nearest({ ...smallest.test.sizes, [name]: size }, name)
+          const isSmaller =
+            sizes && space.names.every((each) => (sizes[each] as number) <= (smallest.test.sizes[each] as number))
+          const trial =
+            isSmaller && (sizes[name] as number) < failing && trialsLeft--
+              ? yield* this.try({ ...test, sizes })
+              : undefined
+          if (trial && hasFailed(trial) && trial.outcome.kind === outcome.kind) {
+            smallest = trial
+            failing = trial.test.sizes[name] as number
+          } else passing = size
+        }
+      }
+      return smallest
+    })
+  }
+
+  private try(test: Test): Effect.Effect<Trial, EnvironmentError> {
+    return Effect.gen({ self: this }, function* () {
+      const { station, rules, taskRaces } = this
+      const candidate = attempt(() => station.task.runnable(this.program, test.sizes))
+      const testCase = caseOf(station, test)
+      const run = (runnable: Runnable) =>
+        station.pool.run("trial", { test: testCase, candidate: runnable, rules, taskRaces }, { affinity: testCase.key })
+      const tried = yield* Effect.result(Effect.flatMap(candidate, run))
+      if (Result.isSuccess(tried)) return { test, outcome: tried.success }
+      const error = tried.failure
+      if (error._tag === "EnvironmentError") return yield* error
+
+      // The candidate is to blame only where the task's own kernel gets through.
+      const own = yield* run(testCase.reference).pipe(Effect.catchTag("WorkerError", () => Effect.undefined))
+      if (own === undefined || (own.status === "skipped" && own.cause === "reference") || "reason" in own) {
+        return { test, outcome: { status: "skipped", cause: "reference" } } as const
+      }
+      const isOurs = error._tag === "WorkerError" && error.kind !== "hang" && station.info.inspects
+      const kind = error._tag === "WorkerError" && error.kind === "hang" ? "endless" : "driver"
+      return { test, outcome: { status: isOurs ? "undecided" : "rejected", kind, reason: error.message } } as const
+    })
+  }
+}

@@ -1,0 +1,48 @@
+import * as Effect from "effect/Effect"
+import { attempt } from "../base/attempt.ts"
+import type { Interface } from "./arguments.ts"
+import { parseKernelFile } from "./file/kernel-file.ts"
+import { Judge, type JudgeError } from "./judge/judge.ts"
+import type { Admission } from "./judge/reports.ts"
+import { findKernel } from "./program.ts"
+import { bindSignature } from "./signature/parameters.ts"
+import type { TaskSource } from "./task-source.ts"
+import { type EncodedTest, encodeTest, type KernelTest } from "./tests/user-tests.ts"
+
+/** A task that the judge has admitted, with the user's tests. */
+export interface OpenTask {
+  readonly source: TaskSource
+  readonly admission: Admission
+  readonly kernel: Interface & { readonly name: string }
+  readonly tests: ReadonlyArray<EncodedTest>
+}
+
+/** Whatever is wrong with a task or with the user's tests comes out here, before anything is spent on it. */
+export const openTask = Effect.fn("openTask")(function* (
+  source: TaskSource,
+  given: ReadonlyArray<KernelTest> = [],
+): Effect.fn.Return<OpenTask, JudgeError<"admit">, Judge> {
+  const judge = yield* Judge
+  const file = yield* attempt(() => parseKernelFile(source.text, source.name))
+  const definition = yield* attempt(() => findKernel(file, source.headers))
+  const admission = yield* judge.admit({ task: source, tests: [] })
+  const signature = bindSignature(source.name, file.contract, definition, admission.types)
+  const opened = {
+    source,
+    admission,
+    kernel: { name: admission.kernel, contract: file.contract, signature },
+    tests: [],
+  }
+  return yield* withTests(opened, given)
+})
+
+/** The task with more tests, each of which its own kernel must pass. */
+export const withTests = Effect.fnUntraced(function* (
+  task: OpenTask,
+  given: ReadonlyArray<KernelTest>,
+): Effect.fn.Return<OpenTask, JudgeError<"admit">, Judge> {
+  if (given.length === 0) return task
+  const tests = yield* Effect.forEach(given, (test, i) => encodeTest(task.kernel, test, task.tests.length + i))
+  yield* (yield* Judge).admit({ task: task.source, tests })
+  return { ...task, tests: [...task.tests, ...tests] }
+})

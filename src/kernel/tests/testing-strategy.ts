@@ -1,0 +1,47 @@
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import { InputError, messageOf } from "../../base/errors.ts"
+import { callHook, type HookResult } from "../../base/hook.ts"
+import { satisfying } from "../../base/options.ts"
+import { type FatalError, isFatal } from "../../strategy/fatal.ts"
+import { hookOf, nameOf, type Slot } from "../../strategy/hooks.ts"
+import type { Interface } from "../arguments.ts"
+import { callAt, type CallBuffer } from "../call.ts"
+import type { Sizes } from "../file/contract.ts"
+import type { KernelTest } from "./user-tests.ts"
+
+export interface TestRequest {
+  /** The kernel file, with its directives. */
+  readonly source: string
+  /** The sizes at which speed counts. */
+  readonly sizes: Sizes
+  /** Each buffer's role, element type, length and range at these sizes. */
+  readonly buffersAt: (sizes: Sizes) => ReadonlyArray<CallBuffer>
+  /** The run's. Draw from it, and a resumed run gets the same tests. */
+  readonly seed: number
+  readonly signal: AbortSignal
+}
+
+/** Makes tests for a task, beside the hidden ones: a function, or an object with a method `tests`. */
+export type TestingStrategy = Slot<"tests", (request: TestRequest) => HookResult<ReadonlyArray<KernelTest>>>
+
+export const testingRule = satisfying(
+  (value) =>
+    [value].flat().every((each) => Predicate.isFunction(Predicate.hasProperty(each, "tests") ? each.tests : each)),
+  'a function, an object with a method "tests", or a list of those',
+)
+
+export const testsFrom = Effect.fnUntraced(function* (
+  strategy: TestingStrategy,
+  source: string,
+  { contract, signature }: Interface,
+  seed: number,
+): Effect.fn.Return<ReadonlyArray<KernelTest>, InputError | FatalError> {
+  const refuse = (problem: string) =>
+    new InputError({ message: `The testing strategy ${nameOf(strategy, "given")} ${problem}` })
+  const buffersAt = (sizes: Sizes) => callAt(contract, signature, { ...contract.sizes, ...sizes }).buffers
+  const tests = yield* callHook((signal) =>
+    hookOf(strategy, "tests")({ source, sizes: contract.sizes, buffersAt, seed, signal }),
+  ).pipe(Effect.mapError((error) => (isFatal(error) ? error : refuse(`failed: ${messageOf(error)}`))))
+  return Array.isArray(tests as unknown) ? tests : yield* refuse("must return a list of tests.")
+})

@@ -1,0 +1,18 @@
+import type { Fault } from "./rig.ts"
+
+/** How much of a test was done: every output, the outputs of some blocks, or only the safety of some blocks. */
+export type Coverage = "full" | "sampled" | "safety"
+
+export type TrialOutcome =
+  | { readonly status: "passed"; readonly coverage: Coverage; readonly compared: number; readonly excused: number }
+  | { readonly status: "rejected" | "undecided"; readonly kind: Fault["kind"] | "values"; readonly reason: string }
+  /** The test is too large for this device, or the task's own kernel has no answer to it. */
+  | { readonly status: "skipped"; readonly cause: "size" | "reference" }
+
+export const failure = ({ kind, message }: Fault): TrialOutcome => ({
+  status: kind === "unsupported" ? "undecided" : "rejected",
+  kind,
+  reason: message,
+})
+
+export const skipped = (cause: "size" | "reference"): TrialOutcome => ({ status: "skipped", cause })
