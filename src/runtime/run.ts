@@ -3,6 +3,7 @@ import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { attempt } from "../base/attempt.ts"
 import { messageOf, type EnvironmentError, type InputError } from "../base/errors.ts"
+import type { Usage } from "../llm/usage.ts"
 import type { Candidate, Json } from "../strategy/candidate.ts"
 import type { FatalError } from "../strategy/fatal.ts"
 import { Ledger } from "../strategy/ledger.ts"
@@ -16,12 +17,11 @@ import type { Entry, Line, RunEvent, Summary } from "./journal/format.ts"
 import { openJournal, type OpenJournal } from "./journal/open.ts"
 import { checkFolders, type RunOptions } from "./run-options.ts"
 import { withTelemetry } from "./telemetry.ts"
-import type { Spend } from "./usage.ts"
 
 export interface RunResult<Output = never> extends SearchResult<Output> {
-  readonly candidates: ReadonlyArray<Candidate & { readonly usage: Spend }>
+  readonly candidates: ReadonlyArray<Candidate & { readonly usage: Usage }>
   /** Of the whole run so far, from before a resume too. */
-  readonly usage: Spend
+  readonly usage: Usage
   readonly runDir: string | undefined
 }
 
@@ -34,6 +34,7 @@ export class Run {
   readonly calls: Calls
   private readonly ledger: Ledger
   private readonly memories = new Map<string, Json>()
+  private warned = false
 
   constructor(
     private readonly options: RunOptions,
@@ -52,7 +53,7 @@ export class Run {
     this.ledger = new Ledger({
       ...{ seed: this.seed, meter, replay, onEvent },
       history: lines.filter((line): line is Extract<Line, { round: number }> => "round" in line),
-      attribute: (work, effect) => this.calls.watch(effect, work),
+      attribute: (work, effect) => this.calls.attribute(work, effect),
     })
     for (const line of lines) {
       if (line.type === "remembered") this.memories.set(line.key, line.value)
@@ -61,7 +62,7 @@ export class Run {
     }
   }
 
-  get usage(): Spend {
+  get usage(): Usage {
     return this.calls.total
   }
 
@@ -108,8 +109,6 @@ export class Run {
     const failure = this.journal.append({ ...entry, ms: Math.round(this.ledger.meter.elapsedMs) })
     if (failure) this.ledger.fail(failure)
   }
-
-  private warned = false
 
   private notify(event: RunEvent): void {
     const warn = (thrown: unknown) => {

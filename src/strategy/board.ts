@@ -1,4 +1,4 @@
-import { isAccepted, isDistinct, type Accepted, type Attempt, type Candidate, type Draft } from "./candidate.ts"
+import { isAccepted, isDistinct, revoke, type Accepted, type Attempt, type Candidate, type Draft } from "./candidate.ts"
 import type { SearchEvent } from "./events.ts"
 import type { Ledger } from "./ledger.ts"
 import { countLeading } from "./sorted.ts"
@@ -108,12 +108,10 @@ export class Board {
   }
 
   /** The candidate and its duplicates fall, and all the others may challenge the baseline again. */
-  private overturn({ id, status, stage, reason }: Candidate): void {
-    const revise = (candidate: Candidate): Candidate => {
-      if (candidate.id !== id && candidate.duplicateOf !== id) return candidate
-      const { cost: _cost, figures: _figures, feedback: _feedback, ...rest } = candidate
-      return { ...rest, status, stage, reason }
-    }
+  private overturn(fallen: Candidate): void {
+    const { id } = fallen
+    const revise = (candidate: Candidate) =>
+      (candidate.duplicateOf ?? candidate.id) === id ? revoke(candidate, fallen) : candidate
     this.candidates = this.candidates.map(revise)
     for (const candidate of this.candidates) this.byId.set(candidate.id, candidate)
     for (const lane of this.lanes.values()) lane.attempts = lane.attempts.map(revise)

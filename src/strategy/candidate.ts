@@ -73,3 +73,9 @@ export interface Verdict {
   /** Defaults to the verifier's name. */
   readonly stage?: string | undefined
 }
+
+/** A candidate that was accepted, under the verdict that overturned it. Its cost goes, so that it cannot win. */
+export function revoke(candidate: Candidate, { status, stage, reason }: Verdict): Candidate {
+  const { cost: _cost, figures: _figures, feedback: _feedback, ...rest } = candidate
+  return { ...rest, status, stage, reason }
+}

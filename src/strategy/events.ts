@@ -25,6 +25,8 @@ export const SearchEvent = Schema.Union([
     policy: Schema.String,
     numCandidates: Schema.Int,
     maxIterations: Schema.Int,
+    /** The names of the verifiers, in order. */
+    verifiers: Schema.Array(Schema.String),
     baseline: Schema.optional(Candidate),
   }),
   /** A lane begins a candidate. */

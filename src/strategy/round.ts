@@ -10,7 +10,7 @@ import type { Accepted, Attempt, Candidate, Draft, Outcome } from "./candidate.t
 import { Evaluation, show, type Staged } from "./evaluate.ts"
 import type { SearchEvent } from "./events.ts"
 import { isFatal, type FatalError } from "./fatal.ts"
-import { hookOf, type Generated } from "./hooks.ts"
+import { hookOf, nameOf, type Generated } from "./hooks.ts"
 import type { Ledger } from "./ledger.ts"
 import { checkMove, PolicyError } from "./move.ts"
 import { policyOf } from "./policies/named.ts"
@@ -61,7 +61,11 @@ export class Round<Task, Extra, Output> {
       if (!board.started) {
         const { label } = this.target
         const baseline = yield* this.baseline()
-        board.record({ type: "started", label, policy: this.policy.name, numCandidates, maxIterations, baseline })
+        const verifiers = [...this.target.verifiers, this.strategy.verify ?? []]
+          .flat()
+          .map((slot) => nameOf(slot, "verify"))
+        const policy = this.policy.name
+        board.record({ type: "started", label, policy, numCandidates, maxIterations, verifiers, baseline })
       }
       if (board.baseline) this.entry(board.baseline.code).id = board.baseline.id
     })

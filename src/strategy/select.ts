@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { Accepted, Verdict } from "./candidate.ts"
+import { revoke, type Accepted, type Verdict } from "./candidate.ts"
 import { judge, rejection } from "./evaluate.ts"
 import { recover, type FatalError } from "./fatal.ts"
 import type { Round } from "./round.ts"
@@ -40,8 +40,7 @@ export const select = Effect.fnUntraced(function* <Task, Extra, Output>(
       if ("output" in ran) return { winner, output: ran.output, overturned }
       verdict = ran
     }
-    const { cost: _cost, figures: _figures, feedback: _feedback, ...fallen } = winner
-    board.record({ type: "overturned", candidate: { ...fallen, ...verdict } })
+    board.record({ type: "overturned", candidate: revoke(winner, verdict) })
   }
 })
 

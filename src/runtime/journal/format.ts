@@ -1,6 +1,6 @@
 import * as Schema from "effect/Schema"
+import { Message, Reply } from "../../llm/messages.ts"
 import { SearchEvent } from "../../strategy/events.ts"
-import { Spend } from "../usage.ts"
 
 export const journalFile = "journal.jsonl"
 export const journalFormat = "cupel-journal"
@@ -53,12 +53,9 @@ export const CallEvent = Schema.Struct({
   /** A digest of the request. */
   key: Schema.String,
   model: Schema.String,
-  purpose: Schema.optional(Schema.String),
-  messages: Schema.Array(Schema.Struct({ role: Schema.String, text: Schema.String })),
-  text: Schema.String,
-  /** The whole reply, as the model client needs it back. */
-  reply: Schema.Json,
-  usage: Spend,
+  purpose: Schema.String,
+  messages: Schema.Array(Message),
+  reply: Reply,
 })
 export type CallEvent = typeof CallEvent.Type
 
