@@ -63,7 +63,9 @@ function beforeClosingFence(line: string, fence: string): string | undefined {
  */
 export function extractCode(text: string, { languages = [], contains }: CodeHints = {}): string | undefined {
   const holds = (code: string) => contains !== undefined && code.search(contains) >= 0
-  const blocks = codeBlocks(text).filter((block) => block.code.trim() !== "")
+  const blocks = codeBlocks(text).filter(
+    ({ code, language, closed }) => code.trim() !== "" || (!closed && language !== ""),
+  )
   if (blocks.length === 0) return holds(text) ? normalizeText(text).trim() : undefined
   const inLanguage = blocks.filter(({ language }) => languages.length === 0 || ["", ...languages].includes(language))
   if (inLanguage.some((block) => !block.closed)) return undefined

@@ -7,8 +7,10 @@ export interface Separated {
 }
 
 const tagNames = ["think", "thinking", "thought"]
-const closingTag = new RegExp(`</(?:${tagNames.join("|")})>`, "i")
-const landmarks = new RegExp(`</?(?:${tagNames.join("|")})>|\`{3,}|\\\\.|["\`\\n]`, "gi")
+const anyTag = `(?:${tagNames.join("|")})>`
+const closingTag = new RegExp(`</${anyTag}`, "i")
+/** Fences, escapes, strings and code spans. */
+const quotation = /`{3,}|\\.|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|`[^`\n]+`(?!`)/
 
 /** Parts a reply's answer from the thinking that the model wrote into it. */
 export function separateThinking(reply: string, pattern: ThinkingPattern): Separated {
@@ -24,33 +26,31 @@ export function separateThinking(reply: string, pattern: ThinkingPattern): Separ
  * templates often put the opening one in the prompt. A tag in a string or a code block is part of the answer.
  */
 function separateTags(reply: string): Separated {
+  const landmarks = new RegExp(`</?${anyTag}|${quotation.source}`, "gi")
   const thoughts: Array<string> = []
   let answer = ""
   let start = 0
-  let thinking = false
   let inFence = false
-  let quote: string | undefined
-  for (const { 0: mark, index } of reply.matchAll(landmarks)) {
-    if (mark === "\n") quote = undefined
-    else if (mark.startsWith("```")) inFence = quote === undefined ? !inFence : inFence
-    else if (mark === '"' || mark === "`") quote = quote === mark ? undefined : (quote ?? mark)
-    if (!mark.startsWith("<")) continue
+  for (let match = landmarks.exec(reply); match !== null; match = landmarks.exec(reply)) {
+    const { 0: mark, index } = match
+    if (mark.startsWith("```")) inFence = !inFence
     const closes = mark.startsWith("</")
-    const startsLine = index === 0 || reply[index - 1] === "\n"
-    const quoted = quote !== undefined || (inFence && !(closes && startsLine))
-    if (thinking ? !closes : quoted) continue
+    if (!mark.startsWith("<") || (inFence && !(closes && reply[index - 1] === "\n"))) continue
     const passed = reply.slice(start, index)
-    if (closes) thoughts.push(passed.trim())
-    else answer += passed
     start = index + mark.length
-    thinking = !closes
+    if (closes) thoughts.push(passed)
+    else {
+      const end = closingTag.exec(reply.slice(start))
+      const thought = reply.slice(start, end ? start + end.index : undefined)
+      answer += passed
+      thoughts.push(thought)
+      start += thought.length + (end?.[0].length ?? 0)
+    }
+    landmarks.lastIndex = start
     inFence = false
-    quote = undefined
   }
   if (start === 0) return { text: reply, reasoning: "" }
-  if (thinking) thoughts.push(reply.slice(start).trim())
-  else answer += reply.slice(start)
-  return { text: answer.trim(), reasoning: thoughts.join("\n") }
+  return { text: (answer + reply.slice(start)).trim(), reasoning: thoughts.join("\n").trim() }
 }
 
 /**

@@ -33,8 +33,18 @@ export function jsonValues(text: string): ReadonlyArray<unknown> {
       const exact = parseJson(code)
       return exact === undefined ? balancedSpans(code).map(parseLeniently) : [exact]
     })
-  return [...balancedSpans(text).map(parseLeniently), ...inBlocks].filter((value) => value !== undefined).reverse()
+  const inProse = balancedSpans(text).filter(holdsData)
+  const likely = inProse.filter((span) => !isAside(span)).map(parseLeniently)
+  return [...inProse.filter(isAside).map(parseLeniently), ...likely, ...inBlocks]
+    .filter((value) => value !== undefined)
+    .reverse()
 }
+
+/** The library would make a list of strings out of "[see above]". */
+const holdsData = (span: string) => /["':\d]/.test(span) || parseJson(span) !== undefined
+
+/** A footnote's "[1]", or a bare pair of brackets. */
+const isAside = (span: string) => /^.\d*.$/.test(span)
 
 /** The outermost bracketed stretches of the text. */
 function balancedSpans(text: string): ReadonlyArray<string> {

@@ -35,7 +35,14 @@ export const readValue = Effect.fnUntraced(function* <A>(
     if (likeliest === undefined || size > likeliest.size) likeliest = { issues: result.failure, size }
   }
   return yield* Effect.fail(likeliest?.issues ?? [{ path: "", message: "The reply holds no complete JSON value." }])
-})
+}, Effect.catchDefect(tooDeep))
+
+/** JSON.parse takes any depth, but what walks the value afterwards runs out of stack. */
+function tooDeep(defect: unknown): Effect.Effect<never, ReadonlyArray<Issue>> {
+  return defect instanceof RangeError
+    ? Effect.fail([{ path: "", message: "It is nested too deeply." }])
+    : Effect.die(defect)
+}
 
 const isWrapper = (json: unknown): json is { readonly value: unknown } =>
   Predicate.isObject(json) && Object.keys(json).join() === "value"
