@@ -12,6 +12,7 @@ export interface InspectorOptions {
   readonly sampleBudget?: number
   readonly scheduleSeed?: number
   readonly roundingSeed?: number
+  readonly roundingScale?: number
   readonly threads?: number
 }
 

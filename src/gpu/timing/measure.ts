@@ -6,15 +6,19 @@ import {
   type ComparisonOptions,
   runChallenge,
   runComparison,
+  sampleBeside,
+  type Sampled,
   sampleOne,
   type SampleOptions,
   type Standing,
-  type Summary,
 } from "./procedures.ts"
-import type { StopReason } from "./stopping.ts"
+import { median } from "./statistics.ts"
 
-export interface Measurement extends Summary, Conditions {
-  readonly stop: StopReason
+export interface Measurement extends Sampled, Conditions {}
+
+export interface MeasureOptions extends BenchOptions, SampleOptions {
+  /** With `incumbentMs`: time a close rival in turns with the incumbent, and give its time on the incumbent's scale. */
+  readonly incumbent?: Subject
 }
 
 export interface Challenge extends ChallengeResult, Conditions {}
@@ -25,11 +29,14 @@ export interface Comparison extends Conditions {
 }
 
 /** The time of one launch, by which to rank candidates. Only `challenge` can say that one is really faster. */
-export const measure = (device: Device, subject: Subject, options: BenchOptions & SampleOptions = {}): Measurement =>
-  onBench(device, [subject], options, (bench) => {
-    const summary = sampleOne(bench, options)
-    return { ...summary, ...bench.conditions([summary.timeMs]) }
+export function measure(device: Device, subject: Subject, options: MeasureOptions = {}): Measurement {
+  const { incumbent, incumbentMs } = options
+  const beside = incumbent !== undefined && incumbentMs !== undefined
+  return onBench(device, beside ? [subject, incumbent] : [subject], options, (bench) => {
+    const sampled = beside ? sampleBeside(bench, incumbentMs, options) : sampleOne(bench, options)
+    return { ...sampled, ...bench.conditions([median(sampled.samplesMs)]) }
   })
+}
 
 /** Whether a candidate replaces the incumbent, from fresh, interleaved samples. */
 export const challenge = (

@@ -1,6 +1,6 @@
 import { Random } from "../../base/random.ts"
 import { median, pairedSpeedup, relativeDeviation, type Speedup } from "./statistics.ts"
-import { losesTo, minSamples, precise, settled, type StopReason } from "./stopping.ts"
+import { loserSamples, losesTo, minSamples, precise, settled, type StopReason } from "./stopping.ts"
 
 /** Where times come from: a device, or a simulation. Nothing else in this file has an effect. */
 export interface Bench {
@@ -41,13 +41,17 @@ const summarize = (samplesMs: ReadonlyArray<number>): Summary => ({
   samplesMs,
 })
 
+export interface Sampled extends Summary {
+  readonly stop: StopReason
+}
+
 export interface SampleOptions extends Budget {
   /** The time to beat. A clear loser is dropped after three samples. */
   readonly incumbentMs?: number
 }
 
 /** Samples one subject until a stopping rule is content. */
-export function sampleOne(bench: Bench, options: SampleOptions = {}): Summary & { readonly stop: StopReason } {
+export function sampleOne(bench: Bench, options: SampleOptions = {}): Sampled {
   const rules = [losesTo(options.incumbentMs ?? Infinity), precise, settled]
   const samplesMs: Array<number> = []
   for (;;) {
@@ -65,6 +69,30 @@ function interleave(bench: Bench, subjects: number, seed: number) {
     for (const [subject, samples] of random.shuffle([...samplesMs.entries()])) samples.push(bench.sample(subject))
   }
   return { samplesMs, round }
+}
+
+const besideLooks = [10, 20, 40, 80]
+
+/**
+ * The time of subject 0 on the scale on which subject 1, the incumbent, takes `incumbentMs`. A clock that has drifted
+ * since the incumbent was timed would otherwise hide a small gain, or feign one.
+ */
+export function sampleBeside(bench: Bench, incumbentMs: number, options: Budget = {}): Sampled {
+  const isLoser = losesTo(incumbentMs)
+  const first = Array.from({ length: loserSamples }, () => bench.sample(0))
+  if (isLoser(first)) return { ...summarize(first), stop: "loser" }
+
+  const { samplesMs, round } = interleave(bench, 2, 0)
+  const [candidate = [], incumbent = []] = samplesMs
+  for (let rounds = 1; ; rounds++) {
+    round()
+    const spent = rounds === besideLooks.at(-1) || isSpent(bench, rounds, options)
+    if (!spent && !besideLooks.includes(rounds)) continue
+    const { ratio, high } = pairedSpeedup(incumbent, candidate, risk / 2)
+    if (spent || high <= 1.015 * ratio) {
+      return { ...summarize(candidate), timeMs: incumbentMs / ratio, stop: spent ? "budget" : "precise" }
+    }
+  }
 }
 
 export interface ComparisonOptions extends Budget {

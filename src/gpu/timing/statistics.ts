@@ -9,22 +9,30 @@ export function variance(values: ReadonlyArray<number>): number {
 }
 
 export function median(values: ReadonlyArray<number>): number {
-  const sorted = values.toSorted((a, b) => a - b)
-  return mean(sorted.slice((sorted.length - 1) >> 1, (sorted.length >> 1) + 1))
+  const sorted = new Float64Array(values).sort()
+  return ((sorted[(sorted.length - 1) >> 1] ?? NaN) + (sorted[sorted.length >> 1] ?? NaN)) / 2
 }
 
 /** The standard deviation as a share of the mean. */
 export const relativeDeviation = (values: ReadonlyArray<number>): number =>
   Math.sqrt(variance(values)) / mean(values) || 0
 
+/** The range of the middle half of the values. */
+export function interquartileRange(values: ReadonlyArray<number>): number {
+  const sorted = values.toSorted((a, b) => a - b)
+  const half = Math.ceil(sorted.length / 2)
+  return median(sorted.slice(-half)) - median(sorted.slice(0, half))
+}
+
 /** P(T > t) for Student's t with a whole number of degrees of freedom: Abramowitz and Stegun, 26.7.3 and 26.7.4. */
 function studentTail(t: number, degrees: number): number {
   const angle = Math.atan(t / Math.sqrt(degrees))
   const odd = degrees % 2
+  const shrink = Math.cos(angle) ** 2
   let series = 0
   for (let power = odd, term = Math.cos(angle) ** odd; power <= degrees - 2; power += 2) {
     series += term
-    term *= (Math.cos(angle) ** 2 * (power + 1)) / (power + 2)
+    term *= (shrink * (power + 1)) / (power + 2)
   }
   const within = odd ? (2 / Math.PI) * (angle + Math.sin(angle) * series) : Math.sin(angle) * series
   return (1 - within) / 2
@@ -33,7 +41,7 @@ function studentTail(t: number, degrees: number): number {
 /** The t that is exceeded with probability `tail`, which is below a half. */
 export function studentQuantile(tail: number, degrees: number): number {
   let [low, high] = [0, Math.PI / 2]
-  for (let step = 0; step < 50; step++) {
+  for (let step = 0; step < 32; step++) {
     const middle = (low + high) / 2
     if (studentTail(Math.tan(middle), degrees) > tail) low = middle
     else high = middle

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import { realpathSync } from "node:fs"
 import { basename, dirname, join, resolve } from "node:path"
-import { once } from "../cache/once.ts"
+import { once } from "../../base/once.ts"
 import { type Environment, workerEnvironment } from "../environment.ts"
 import { findProgram, runTool } from "../process/tool.ts"
 import { fetchedInstallations } from "./fetch.ts"

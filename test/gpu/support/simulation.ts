@@ -1,6 +1,6 @@
 // Searches on a simulated GPU, for the tests and the benchmark of the timing statistics.
 import { Random } from "../../../src/base/random.ts"
-import { type Bench, runChallenge, runComparison, sampleOne } from "../../../src/gpu/timing/procedures.ts"
+import { type Bench, runChallenge, runComparison, sampleBeside, sampleOne } from "../../../src/gpu/timing/procedures.ts"
 import { mean } from "../../../src/gpu/timing/statistics.ts"
 
 export interface Noise {
@@ -62,7 +62,7 @@ export const cupelRule: Rule = (gpu, baselineMs, candidatesMs) => {
   let costMs = sampleOne(gpu.bench(baselineMs)).timeMs
   let replaced = false
   for (const [index, trueMs] of candidatesMs.entries()) {
-    const { timeMs } = sampleOne(gpu.bench(trueMs), { incumbentMs: costMs })
+    const { timeMs } = sampleBeside(gpu.bench(trueMs, winnerMs), costMs)
     if (timeMs >= costMs || !runChallenge(gpu.bench(winnerMs, trueMs), { tried: index + 1, seed: index }).faster)
       continue
     ;[winnerMs, costMs, replaced] = [trueMs, timeMs, true]
