@@ -124,7 +124,8 @@ export function jitterPattern(pattern: Uint8Array, buffer: CallBuffer, jitter: J
     for (let at = first; at < values.length; at += step) {
       const value = values[at] as number
       const moved = value * (1 + scale * ((jitter.keepsTies ? scramble(value, jitter.seed) : random.next()) - 0.5))
-      if (moved >= low && moved + scale * Math.abs(moved) < high) write(at, moved)
+      const margin = scale * Math.abs(moved)
+      if (moved - margin >= low && moved + margin < high) write(at, moved)
     }
   }
   return result
