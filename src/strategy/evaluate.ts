@@ -19,7 +19,8 @@ const accepted: Verdict = { status: "accepted" }
 /** Reads a verifier's answer. Only a plain yes accepts: a forgotten `return` does not. */
 function verdictOf(result: VerifyResult, stage: string): Verdict {
   const answer: Partial<Verdict> & { readonly ok?: unknown } = Predicate.isObject(result) ? result : { ok: result }
-  const status = typeof answer.ok === "boolean" ? (answer.ok ? "accepted" : "rejected") : answer.status
+  const plain = answer.ok === true ? "accepted" : answer.ok === false ? "rejected" : undefined
+  const status = answer.status === "accepted" && plain ? plain : (answer.status ?? plain)
   if (status === "accepted") return accepted
   if (status === undefined || !Status.literals.includes(status)) {
     return { status: "rejected", stage, reason: `${stage} returned ${show(result)}, not a boolean or { ok, reason }.` }

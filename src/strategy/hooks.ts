@@ -30,8 +30,14 @@ export type HookContext<Task = unknown, Extra = unknown> = Extra & {
   readonly signal: AbortSignal
 }
 
+type AnyHook = (...args: never) => unknown
+
+/** As a method, so that a part made for one target also fits a Runtime, which serves any. */
+type Method<Hook extends AnyHook> = { method(...args: Parameters<Hook>): ReturnType<Hook> }["method"]
+
 /** A function, or an object with that function as its method `Name`. */
-export type Slot<Name extends string, Hook> = Hook | ({ readonly name?: string } & { readonly [K in Name]: Hook })
+export type Slot<Name extends string, Hook extends AnyHook> =
+  Hook | ({ readonly name?: string } & { readonly [K in Name]: Method<Hook> })
 
 /** `null` says that there is nothing more to try, and ends the lane. */
 export type Generated = string | Draft | null
@@ -53,11 +59,8 @@ export type Cost<Context = HookContext> = Slot<"cost", CodeHook<Context, number 
 export type Compact<Context = HookContext> = Slot<"compact", CodeHook<Context, string>>
 
 /** The function in a slot, bound to its object if it has one. */
-export function hookOf<Name extends string, Hook extends (...args: never) => unknown>(
-  slot: Slot<Name, Hook>,
-  method: Name,
-): Hook {
-  return typeof slot === "function" ? slot : ((slot as Record<Name, Hook>)[method].bind(slot) as Hook)
+export function hookOf<Name extends string, Hook extends AnyHook>(slot: Slot<Name, Hook>, method: Name): Hook {
+  return typeof slot === "function" ? slot : ((slot[method] as AnyHook).bind(slot) as Hook)
 }
 
 /** A slot's name for people: its own, its class's, or else the slot's. */

@@ -108,7 +108,7 @@ describe("verifying and costing", () => {
     ["forgets to return", () => {}, "rejected"],
     ["returns a truthy string", () => "fine", "rejected"],
     ["says ok with a string", () => ({ ok: "false" }), "rejected"],
-    ["cannot tell", () => ({ status: "undecided", reason: "unsupported" }), "undecided"],
+    ["cannot tell", () => ({ ok: false, status: "undecided", reason: "unsupported" }), "undecided"],
   ])("a verifier that %s does not accept", async (_, verify, status) => {
     const result = await searchToy({ maxIterations: 1, verify })
     expect(result.best).toBeUndefined()
