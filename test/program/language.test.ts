@@ -14,13 +14,19 @@ const Tree = z.object({
     return z.array(Tree)
   },
 })
-const declared = (identifier, input, output) => ({ identifier, description: "", readOnly: false, input, output })
+const declared = (identifier, input, output) => ({
+  identifier,
+  description: "",
+  readOnly: false,
+  takes: input,
+  gives: output,
+})
 const declarations = declarationsOf(
-  { input: json(z.object({ id: z.string() })), output: json(z.object({ status: z.enum(["ok", "bad"]) })) },
+  { takes: json(z.object({ id: z.string() })), gives: json(z.object({ status: z.enum(["ok", "bad"]) })) },
   [
     declared("tree", json(z.string()), json(Tree)),
     declared("pair", json(z.tuple([z.number(), z.string().nullable()])), json(z.record(z.string(), z.boolean()))),
-    declared("ping", undefined, undefined),
+    declared("ping", { type: "null" }, { type: "null" }),
   ],
 )
 
@@ -67,7 +73,7 @@ describe("declarations", () => {
   it("keep descriptions and constraints, and tell apart two types of one name", () => {
     const pet = (type) => ({ $ref: "#/$defs/Pet", $defs: { Pet: { type, description: "A pet */" } } })
     const age = { type: "object", properties: { "an-age": { type: "integer", minimum: 0, description: "Years" } } }
-    const text = declarationsOf({ input: pet("string"), output: pet("number") }, [declared("f", age, pet("string"))])
+    const text = declarationsOf({ takes: pet("string"), gives: pet("number") }, [declared("f", age, pet("string"))])
     expect(text).toContain("/** A pet *\\/ */\ntype Pet = string")
     expect(text).toContain("type Output = Pet_2")
     expect(text).toContain(`f(input?: {\n  /** Years (integer, minimum 0) */\n  "an-age"?: number\n}): Promise<Pet>`)
