@@ -7,20 +7,13 @@ import type { TextSink } from "./backend.ts"
 import { type CodeHints, extractCode } from "./code-block.ts"
 import { askWhole, type Conversation, requireWhole } from "./conversation.ts"
 import { type ModelError, type StructuredOutputError, unusableReply } from "./errors.ts"
+import type { LLM } from "./llm.ts"
 import { Message, type Prompt, type Reply, user } from "./messages.ts"
-import type { Model } from "./model.ts"
 import { checkRetryStrategy, settingRules, type Settings } from "./options.ts"
 import { type Infer, type SchemaOf, schemaRule, shapeOf } from "./schema.ts"
 import { generateStructured } from "./structured/modes.ts"
 import { answerFilter } from "./thinking.ts"
 import { declareTools, type ModelTool, runTools, type ToolSignature } from "./tools.ts"
-
-/** An LLM, as these functions need it. */
-export interface HasModel {
-  readonly name: string
-  /** @internal */
-  readonly model: Model
-}
 
 export interface CallOptions extends Settings {
   /** Standing instructions, sent ahead of the prompt. */
@@ -46,7 +39,7 @@ const isConversation = Schema.is(Schema.NonEmptyArray(Message))
 
 function begin(
   owner: string,
-  { model }: HasModel,
+  { model }: LLM,
   prompt: Prompt,
   options: CallOptions,
   extraRules: Readonly<Record<string, OptionRule>> = {},
@@ -79,17 +72,17 @@ function begin(
 
 /** A whole answer: text or, with a schema, a validated value. Tools that the model calls are run. */
 export function generate<S extends SchemaOf>(
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   options: GenerateOptions & { readonly schema: S },
 ): Effect.Effect<Infer<S>, ModelError | StructuredOutputError | InputError>
 export function generate(
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   options?: GenerateOptions,
 ): Effect.Effect<string, ModelError | InputError>
 export function generate(
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   options: GenerateOptions & { readonly schema?: SchemaOf } = {},
 ): Effect.Effect<unknown, ModelError | StructuredOutputError | InputError> {
@@ -110,7 +103,7 @@ export function generate(
 
 /** One request and its reply as it is, even if cut short or refused. Tool calls are returned, not run. */
 export const complete = Effect.fnUntraced(function* (
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   options: CompleteOptions = {},
 ): Effect.fn.Return<Reply, ModelError | InputError> {
@@ -121,7 +114,7 @@ export const complete = Effect.fnUntraced(function* (
 
 /** Asks for code. A reply that was cut short, or that holds no whole block, is an error and never repaired. */
 export const generateCode = Effect.fnUntraced(function* (
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   { languages, contains, ...options }: CallOptions & CodeHints = {},
 ): Effect.fn.Return<{ readonly code: string; readonly reply: Reply }, ModelError | InputError> {
@@ -134,7 +127,7 @@ export const generateCode = Effect.fnUntraced(function* (
 
 /** Hands `write` the answer in pieces, as it is written. */
 export const streamTo = Effect.fnUntraced(function* (
-  llm: HasModel,
+  llm: LLM,
   prompt: Prompt,
   options: CallOptions,
   write: (piece: string) => void,

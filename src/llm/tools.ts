@@ -20,6 +20,8 @@ export interface ToolSignature {
 /** A tool that a model may call. Its arguments are checked against `input` first. */
 export interface ModelTool extends ToolSignature {
   execute(input: never, options: { readonly signal: AbortSignal }): HookResult<unknown>
+  /** @internal A Tool's own way from JSON to JSON, which spares its input a second decoding. */
+  readonly core?: { readonly call: (json: unknown) => Effect.Effect<unknown, unknown> }
 }
 
 export function declareTools(tools: ReadonlyArray<ToolSignature>): ReadonlyArray<ToolDeclaration> {
@@ -69,9 +71,13 @@ function runCall(call: ToolCall, tools: ReadonlyArray<ModelTool>): Effect.Effect
     const names = tools.map(({ name }) => name)
     return Effect.succeed(`Error: there is no tool "${call.name}". ${suggest(call.name, names)}`)
   }
-  return readValue(call.arguments, shapeOf(tool.input, tool.name)).pipe(
+  const shape = shapeOf(tool.input, tool.name)
+  const decode = (json: unknown) => Effect.map(shape.decode(json), (input) => ({ json, input }))
+  return readValue(call.arguments, { ...shape, decode }).pipe(
     Effect.mapError((issues) => `the arguments are not valid.\n${formatIssues(issues)}`),
-    Effect.flatMap((input) => callHook((signal) => tool.execute(input as never, { signal }))),
+    Effect.flatMap(
+      ({ json, input }) => tool.core?.call(json) ?? callHook((signal) => tool.execute(input as never, { signal })),
+    ),
     Effect.flatMap((result) => callHook(() => (typeof result === "string" ? result : JSON.stringify(result ?? null)))),
     Effect.catch((thrown) =>
       Predicate.hasProperty(thrown, "fatal") && thrown.fatal === true

@@ -1,4 +1,8 @@
-import { describe, expect, test, vi } from "vitest"
+import { tool } from "cupel"
+import { stream } from "cupel/effect"
+import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
+import { describe, expect, onTestFinished, test, vi } from "vitest"
 import { z } from "zod"
 import { connect, delta, failure, providers, refusal, sse } from "./connect.ts"
 
@@ -81,6 +85,18 @@ describe.each(providers)("%s", (provider) => {
 describe("streaming", () => {
   const long = "word ".repeat(200)
 
+  test("is an Effect Stream too, which ends or fails with the call", async () => {
+    const { llm } = await connect("vllm", [long, refusal("no", 401)])
+    const run = () => Effect.runPromise(Stream.runCollect(stream(llm, "Hi")))
+    expect((await run()).join("")).toBe(long)
+    expect(await failure(run())).toMatchObject({ kind: "authentication" })
+  })
+
+  test("a reply that comes whole is stripped of all its thinking", async () => {
+    const { llm } = await connect("vllm", [{ text: "Let me see.</think>Four.", plain: true }])
+    expect(await collect(llm.stream("Hi"))).toEqual(["Four."])
+  })
+
   test("leaving the loop aborts the request", async () => {
     const { llm, requests } = await connect("vllm", [{ text: long, fault: "stall-midway" }])
     for await (const _piece of llm.stream("Hi")) break
@@ -92,6 +108,29 @@ describe("streaming", () => {
     expect(await failure(collect(llm.stream("Hi")))).toMatchObject({ kind: "connection" })
     expect(requests).toHaveLength(1)
   })
+})
+
+test("an older Claude is given a budget to think in, and a setting that a model refuses is warned of once", async () => {
+  const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {})
+  onTestFinished(() => warn.mockRestore())
+  const settings = { reasoningEffort: "high", maxTokens: 8000 } as const
+  const older = await connect("anthropic", [refusal("adaptive thinking is not supported"), "ok"], settings)
+  await older.llm.generate("Hi")
+  expect(older.requests[1]!.body.thinking).toEqual({ type: "enabled", budget_tokens: 4000 })
+  const plain = await connect("vllm", ({ body }) => (body.reasoning_effort ? refusal("no effort") : "ok"), settings)
+  await Promise.all([plain.llm.generate("Hi"), plain.llm.generate("Hi")])
+  expect(warn.mock.calls).toEqual([["vllm:scripted refuses reasoningEffort, so it is left out.", "Cupel"]])
+})
+
+test("a connection is used again, and one that the server holds open after the end is closed", async () => {
+  const whole = sse(delta({ content: "ok" }, "stop"), "[DONE]")
+  const heldOpen = { ...whole, body: whole.body.padEnd(2 * whole.body.length + 2), fault: "stall-midway" } as const
+  const { llm, requests } = await connect("vllm", ["ok", heldOpen])
+  await llm.generate("Hi")
+  await new Promise((resolve) => setImmediate(resolve))
+  expect(await llm.generate("Hi")).toBe("ok")
+  expect(requests[1]!.clientPort).toBe(requests[0]!.clientPort)
+  await vi.waitFor(() => expect(requests[1]!.aborted).toBe(true), 30_000)
 })
 
 describe("prompt caches", () => {
@@ -154,6 +193,8 @@ describe("servers that imitate OpenAI", () => {
     ["so large a limit", "max_tokens: 900 > 512, the maximum", (body: any) => body.max_tokens > 512],
     ["a system role", "'messages[0].role' does not support 'system'", (body: any) => body.messages[0].role !== "user"],
   ])("gets past a refusal of %s, and remembers", async (_, message, refuses) => {
+    const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {})
+    onTestFinished(() => warn.mockRestore())
     const settings = { temperature: 0.2, reasoningEffort: "low", maxTokens: 900 } as const
     const { llm, requests } = await connect("vllm", ({ body }) => (refuses(body) ? refusal(message) : "ok"), settings)
     expect(await llm.generate("Hi", { system: "Rules." })).toBe("ok")
@@ -187,6 +228,17 @@ describe("tools", () => {
     const { llm, requests } = await connect("vllm", [{ toolCalls }, "Sorry."])
     await llm.generate("Go", { tools: [adder, broken] })
     expect(requests[1]!.prompt).toMatch(/not valid\.\na: [^]*Did you mean "add"[^]*disk on fire/)
+  })
+
+  test("a Tool's input is decoded once", async () => {
+    const input = z.object({ words: z.string().transform((text) => text.split(" ")) })
+    const count = tool({ name: "count", input, execute: ({ words }) => words.length })
+    const { llm, requests } = await connect("vllm", [
+      { toolCalls: [{ name: "count", input: { words: "a b c" } }] },
+      "3",
+    ])
+    await llm.generate("Go", { tools: [count] })
+    expect(requests[1]!.body.messages.at(-1).content).toBe("3")
   })
 
   test("a model that never stops calling is stopped", async () => {

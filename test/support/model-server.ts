@@ -15,6 +15,8 @@ export interface Request {
   /** The text of all the messages, the system prompt included. */
   prompt: string
   at: number
+  /** The same for requests on one connection. */
+  clientPort: number | undefined
   /** The client hung up before the reply was complete. */
   aborted: boolean
 }
@@ -62,6 +64,7 @@ export async function startModelServer(script: Script) {
       body,
       prompt: textsIn([body.system, body.messages, body.input]).join("\n\n"),
       at: Date.now(),
+      clientPort: incoming.socket.remotePort,
       aborted: false,
     }
     requests.push(request)

@@ -15,6 +15,8 @@ import { type Client, Count, decoderOf, endedEarly, maybe, type Reader, Text } f
 
 /** The API has no default. */
 const defaultMaxTokens = 16_384
+/** The share of the limit that a model with no adaptive thinking may think for. */
+const thinkingShare = { low: 0.125, medium: 0.25, high: 0.5, xhigh: 0.625, max: 0.75 }
 const cached = { cache_control: { type: "ephemeral" } } as const
 
 export function connect(endpoint: Endpoint): Client {
@@ -23,7 +25,7 @@ export function connect(endpoint: Endpoint): Client {
   return {
     post: (request, quirks, signal) =>
       sdk.messages.create(messagesBody(request, quirks, endpoint), { signal }).asResponse(),
-    events: (response) => Stream.fromSSEResponse(response, new AbortController(), sdk),
+    events: (response, controller) => Stream.fromSSEResponse(response, controller, sdk),
     reader: (_first, onText) => new MessagesReader(onText),
   }
 }
@@ -33,15 +35,21 @@ function messagesBody(request: ModelRequest, quirks: Quirks, { id }: Endpoint): 
   const system = messages.flatMap(({ role, content }) => (role === "system" ? [content] : [])).join("\n\n")
   const effort = reasoningEffort === "none" ? undefined : reasoningEffort === "minimal" ? "low" : reasoningEffort
   const format = jsonSchema && { type: "json_schema" as const, schema: strictSchema(jsonSchema) ?? jsonSchema }
+  const maxTokens = Math.min(request.maxTokens ?? defaultMaxTokens, quirks.tokenCeiling ?? Infinity)
+  const adaptive = quirks.noAdaptiveThinking ? undefined : effort
+  const budgeted = effort && {
+    type: "enabled",
+    budget_tokens: Math.max(1024, Math.floor(maxTokens * thinkingShare[effort])),
+  }
   return {
     model: id,
-    max_tokens: Math.min(request.maxTokens ?? defaultMaxTokens, quirks.tokenCeiling ?? Infinity),
+    max_tokens: maxTokens,
     ...(!quirks.noStream && { stream: true }),
     system: system === "" ? undefined : [{ type: "text", text: system, ...cached }],
     messages: turns(messages.filter(({ role }) => role !== "system")),
     // A model that is forced to call a tool cannot think first.
-    thinking: effort && forcedTool === undefined ? { type: "adaptive" } : undefined,
-    output_config: effort || format ? { effort, format } : undefined,
+    thinking: forcedTool !== undefined ? undefined : adaptive ? { type: "adaptive" } : budgeted,
+    output_config: adaptive || format ? { effort: adaptive, format } : undefined,
     tools: tools?.map(({ parameters, ...tool }) => ({ ...tool, input_schema: { ...parameters, type: "object" } })),
     tool_choice: forcedTool === undefined ? undefined : { type: "tool", name: forcedTool },
   } as MessageCreateParams

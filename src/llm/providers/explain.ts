@@ -43,6 +43,8 @@ function advice({ kind, details }: Fault, { apiKey, keySource, provider, id, atH
       return "If the model is only slow, raise timeoutMs."
     case "context-length":
       return "Shorten the prompt, or use a model with a larger context."
+    case "too-large":
+      return "Set maxTokens, or ask for less."
     case "truncated":
       return "Raise maxTokens, or ask for less."
     case "bad-request":

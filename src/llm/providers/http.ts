@@ -1,9 +1,15 @@
+import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import type { IncomingMessage } from "node:http"
+import { addAbortSignal } from "node:stream"
 import { codeOf, messageOf } from "../../base/errors.ts"
 import type { RawReply } from "../backend.ts"
+import type { ModelRequest } from "../messages.ts"
 import { parseJson } from "../structured/extract-json.ts"
 import type { Endpoint } from "./endpoint.ts"
 import { Fault, faultOfBody } from "./fault.ts"
+import { type NodeResponse, post, release } from "./post.ts"
+import type { Quirks } from "./quirks.ts"
 import { type Client, endedEarly, type Reader } from "./wire.ts"
 
 /** A stream spends some 300 bytes on each token, so this is about 200,000 of them. */
@@ -25,58 +31,66 @@ export const sdkOptions = (endpoint: Endpoint, credentials: Readonly<Record<stri
   fetch: async (url: string | URL | Request, init?: RequestInit): Promise<Response> => {
     const kept = [...new Headers(init?.headers)].filter(([name]) => forwardedHeaders.test(name))
     const headers = { ...Object.fromEntries(kept), ...credentials, ...endpoint.headers }
-    // A redirect would carry `x-api-key` to wherever it points.
-    const response = await fetch(url, { ...init, headers, redirect: "manual" })
-    if (response.ok) return response
+    const response = await post(new URL(url as string | URL), headers, init?.body as string, init?.signal)
+    if (response.ok) return response as unknown as Response
     // The SDKs read an error without bound, and drop one that is not in their own form.
-    const body = await startOf(response)
+    const body = await startOf(response.body)
     return Response.json({ error: { body } }, { status: response.status, headers: response.headers })
   },
 })
 
-async function startOf(response: Response): Promise<string> {
+async function startOf(body: AsyncIterable<Uint8Array>): Promise<string> {
   const chunks: Array<Uint8Array> = []
   let bytes = 0
-  for await (const chunk of chunksOf(response)) {
+  for await (const chunk of body) {
     chunks.push(chunk)
     if ((bytes += chunk.length) > maxErrorBytes) break
   }
   return Buffer.concat(chunks).toString()
 }
 
-const chunksOf = ({ body }: Response) => (body ?? []) as AsyncIterable<Uint8Array>
-
 export interface Exchange {
   readonly client: Client
-  readonly post: (signal: AbortSignal) => Promise<Response>
+  readonly request: ModelRequest
+  readonly quirks: Quirks
   readonly timeoutMs: number
   readonly onText: (piece: string) => void
 }
 
-/** One attempt. Rejects with a Fault, and leaves nothing open however it ends. */
-export async function exchange({ client, post, timeoutMs, onText }: Exchange, signal: AbortSignal): Promise<RawReply> {
-  const controller = new AbortController()
-  const abort = () => controller.abort()
-  const silence = setTimeout(() => {
-    controller.abort(new Fault("timeout", `no data for ${timeoutMs / 1000} s`))
-  }, timeoutMs)
-  signal.addEventListener("abort", abort)
+/** One attempt. It leaves nothing open, however it ends. */
+export const exchange = (attempt: Exchange): Effect.Effect<RawReply, Fault> =>
+  Effect.callback((resume) => {
+    const controller = new AbortController()
+    converse(attempt, controller).then(
+      (reply) => resume(Effect.succeed(reply)),
+      (thrown) => {
+        const reason: unknown = controller.signal.reason
+        controller.abort()
+        resume(Effect.fail(reason instanceof Fault ? reason : faultOf(thrown)))
+      },
+    )
+    return Effect.sync(() => controller.abort())
+  })
+
+async function converse({ client, request, quirks, timeoutMs, onText }: Exchange, controller: AbortController) {
+  const silence = setTimeout(
+    () => controller.abort(new Fault("timeout", `no data for ${timeoutMs / 1000} s`)),
+    timeoutMs,
+  )
   try {
-    const response = await post(controller.signal)
-    return await readReply(client, watched(response, silence), onText)
-  } catch (thrown) {
-    const reason: unknown = controller.signal.reason
-    abort()
-    throw reason instanceof Fault ? reason : faultOf(thrown)
+    const { body } = (await client.post(request, quirks, controller.signal)) as unknown as NodeResponse
+    addAbortSignal(controller.signal, body)
+    const reply = await readReply(client, watched(body, silence), controller, onText)
+    release(body)
+    return reply
   } finally {
     clearTimeout(silence)
-    signal.removeEventListener("abort", abort)
   }
 }
 
-async function* watched(response: Response, silence: NodeJS.Timeout): AsyncGenerator<Uint8Array, void> {
+async function* watched(body: IncomingMessage, silence: NodeJS.Timeout): AsyncGenerator<Uint8Array, void> {
   let bytes = 0
-  for await (const chunk of chunksOf(response)) {
+  for await (const chunk of body.iterator({ destroyOnReturn: false }) as AsyncIterable<Uint8Array>) {
     silence.refresh()
     bytes += chunk.length
     if (bytes > maxReplyBytes) throw new Fault("too-large", "the reply is above the limit of 64 MiB")
@@ -88,6 +102,7 @@ async function* watched(response: Response, silence: NodeJS.Timeout): AsyncGener
 async function readReply(
   client: Client,
   chunks: AsyncGenerator<Uint8Array, void>,
+  controller: AbortController,
   onText: (piece: string) => void,
 ): Promise<RawReply> {
   const head: Array<Uint8Array> = []
@@ -99,12 +114,13 @@ async function readReply(
     lead = Buffer.from(next.value.subarray(0, 4096)).toString().trimStart()
   }
   if (lead.startsWith("<")) throw new Fault("not-found", "the server sent a web page, not a model's reply")
-  if (!/^[{[]/.test(lead)) return readStream(client, head, chunks, onText)
+  if (!/^[{[]/.test(lead)) return readStream(client, head, chunks, controller, onText)
   for await (const chunk of chunks) head.push(chunk)
   const body = parseJson(new TextDecoder().decode(Buffer.concat(head)))
   if (body === undefined) throw new Fault("connection", "the reply is not complete JSON")
   if (!Predicate.isObject(body) || body.error) throw faultOfBody(body)
-  const reader = client.reader(body, onText)
+  // Not passed on in pieces: thinking is better told from the answer in a whole text.
+  const reader = client.reader(body, () => {})
   reader.read(body)
   return reader.finish(true)
 }
@@ -113,6 +129,7 @@ async function readStream(
   client: Client,
   head: ReadonlyArray<Uint8Array>,
   rest: AsyncIterable<Uint8Array>,
+  controller: AbortController,
   onText: (piece: string) => void,
 ): Promise<RawReply> {
   // The SDK hides the closing "[DONE]", which is the only sign of a proper end from a server that gives no reason.
@@ -124,10 +141,11 @@ async function readStream(
         yield chunk
       }
     }
+    // Some servers leave out the blank line that ends the last event.
     yield Buffer.from("\n\n")
   }
   let reader: Reader | undefined
-  for await (const event of client.events(new Response(body()))) {
+  for await (const event of client.events({ body: body() } as unknown as Response, controller)) {
     reader ??= client.reader(event, onText)
     reader.read(event)
   }

@@ -18,7 +18,7 @@ export function connect(endpoint: Endpoint): Client {
       preset.protocol === "responses" && !quirks.noResponses
         ? sdk.responses.create(responsesBody(request, quirks, endpoint), { signal }).asResponse()
         : sdk.chat.completions.create(chatBody(request, quirks, endpoint), { signal }).asResponse(),
-    events: (response) => Stream.fromSSEResponse(response, new AbortController(), sdk),
+    events: (response, controller) => Stream.fromSSEResponse(response, controller, sdk),
     // By what came, not by what was asked: a simple server has one answer for every route.
     reader: (first, onText) =>
       Predicate.isObject(first) && !("choices" in first) && ("output" in first || "type" in first)

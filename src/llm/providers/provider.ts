@@ -11,7 +11,7 @@ import { explain } from "./explain.ts"
 import type { Fault } from "./fault.ts"
 import { gateOf } from "./gate.ts"
 import { exchange } from "./http.ts"
-import { accommodate, type Quirks, remedy } from "./quirks.ts"
+import { accommodate, type Quirks, remedy, settingsDropped } from "./quirks.ts"
 import type { Client } from "./wire.ts"
 
 /** A server that asks for a longer wait is reported instead. */
@@ -34,14 +34,22 @@ export function providerBackend(name: string, options: LLMOptions): Backend {
     Effect.flatMap(
       Effect.promise(() => (client ??= connect(endpoint))),
       (client) =>
-        Effect.tryPromise({
-          try: (signal) => {
-            const post = (until: AbortSignal) => client.post(accommodate(request, quirks), quirks, until)
-            return exchange({ client, post, timeoutMs, onText: sink?.begin() ?? (() => {}) }, signal)
-          },
-          catch: (thrown) => thrown as Fault,
+        exchange({
+          client,
+          request: accommodate(request, quirks),
+          quirks,
+          timeoutMs,
+          onText: sink?.begin() ?? (() => {}),
         }),
     )
+
+  const learn = (quirks: Quirks) => {
+    const known = settingsDropped(learned)
+    for (const setting of settingsDropped(quirks).filter((dropped) => !known.includes(dropped))) {
+      process.emitWarning(`${name} refuses ${setting}, so it is left out.`, "Cupel")
+    }
+    learned = { ...learned, ...quirks }
+  }
 
   const delayAfter = (retry: number) => backoffMs({ initialMs }, retry)
 
@@ -66,7 +74,7 @@ export function providerBackend(name: string, options: LLMOptions): Backend {
       )
       if (Result.isSuccess(result)) {
         answers++
-        learned = { ...learned, ...trying }
+        learn(trying)
         return withoutKey(result.success, endpoint)
       }
       const fault = result.failure

@@ -10,6 +10,8 @@ export interface Quirks {
   readonly noSystemRole?: boolean
   readonly noTemperature?: boolean
   readonly noReasoningEffort?: boolean
+  /** An older Claude, which thinks within a budget of tokens. */
+  readonly noAdaptiveThinking?: boolean
   readonly noReasoningSummary?: boolean
   /** It wants the other of `max_tokens` and `max_completion_tokens`. */
   readonly otherLimitName?: boolean
@@ -37,12 +39,14 @@ export function remedy(
   // A plain server may refuse streaming without saying so.
   const guess = chat && !hasAnswered && !(atHome && preset.seller) && !/schema|response_format|tool/i.test(words)
   const hasSystem = request.messages.some(({ role }) => role === "system")
+  const aboutEffort = request.reasoningEffort !== undefined && /effort|reasoning|thinking/i.test(words)
   const signs: ReadonlyArray<readonly [keyof Quirks, boolean]> = [
     ["noStreamOptions", chat && /stream_options|include_usage/.test(words)],
     ["noReasoningSummary", responses && /reasoning\.summary|summaries|encrypted/i.test(words)],
     ["noStream", /\bstream(?:ing)?\b/i.test(words)],
     ["noTemperature", request.temperature !== undefined && /temperature/.test(words)],
-    ["noReasoningEffort", request.reasoningEffort !== undefined && /effort|reasoning|thinking/i.test(words)],
+    ["noAdaptiveThinking", preset.protocol === "anthropic" && aboutEffort],
+    ["noReasoningEffort", aboutEffort],
     ["otherLimitName", chat && request.maxTokens !== undefined && /max_completion_tokens/.test(words)],
     ["noSystemRole", hasSystem && /\bsystem\b|developer instruction/i.test(words)],
     ["noStreamOptions", guess && !quirks.noStream],
@@ -51,6 +55,12 @@ export function remedy(
   const [quirk] = signs.find(([name, seen]) => seen && !quirks[name]) ?? []
   return quirk && { [quirk]: true }
 }
+
+/** The user's settings that these quirks leave out. */
+export const settingsDropped = (quirks: Quirks): ReadonlyArray<string> => [
+  ...(quirks.noTemperature ? ["temperature"] : []),
+  ...(quirks.noReasoningEffort ? ["reasoningEffort"] : []),
+]
 
 /** The request without what the server does not take. */
 export function accommodate(request: ModelRequest, quirks: Quirks): ModelRequest {

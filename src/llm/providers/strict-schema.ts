@@ -27,6 +27,7 @@ function strict(schema: unknown): JsonSchema {
   if (Array.isArray(choices)) result.anyOf = choices.map(strict)
   else if (schema.$ref !== undefined) return { $ref: schema.$ref }
   else if (schema.type === undefined) throw new NotStrict()
+  if (Array.isArray(schema.type) && /object|array/.test(schema.type.join())) throw new NotStrict()
   if (schema.type === "array") result.items = strict(schema.items)
   if (schema.type === "object") Object.assign(result, closedObject(schema))
   if (Predicate.isObject(schema.$defs)) result.$defs = mapValues(schema.$defs, strict)

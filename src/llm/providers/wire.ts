@@ -15,7 +15,7 @@ export interface Reader {
 /** One provider's SDK, bound to an endpoint. */
 export interface Client {
   post(request: ModelRequest, quirks: Quirks, signal: AbortSignal): Promise<Response>
-  events(response: Response): AsyncIterable<unknown>
+  events(response: Response, controller: AbortController): AsyncIterable<unknown>
   reader(first: unknown, onText: (piece: string) => void): Reader
 }
 
