@@ -6,6 +6,11 @@ export type ParameterValue = number | string | boolean
 /** One value for each parameter, by name. */
 export type Configuration = Readonly<Record<string, ParameterValue>>
 
+export const showConfiguration = (configuration: Configuration): string =>
+  Object.entries(configuration)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(" ")
+
 export interface Parameter {
   readonly name: string
   /** The first is the default. */
