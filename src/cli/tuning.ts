@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { accessSync, constants, existsSync, realpathSync, statSync } from "node:fs"
-import { dirname } from "node:path"
+import { dirname, resolve } from "node:path"
 import { writeAtomically } from "../base/atomic-file.ts"
 import { attempt } from "../base/attempt.ts"
 import { InputError } from "../base/errors.ts"
@@ -9,11 +9,13 @@ import type { KernelStrategy } from "../kernel/hooks.ts"
 import { judgeLayer } from "../kernel/judge/layer.ts"
 import type { TaskSource } from "../kernel/task-source.ts"
 import { tune } from "../kernel/tune.ts"
+import { LLM } from "../llm/llm.ts"
+import { writeReportOf } from "../research/report/write.ts"
 import { showProgress } from "./display/progress.ts"
-import { printSummary, summaryJson } from "./display/summary.ts"
+import { printSummary, shownPath, summaryJson } from "./display/summary.ts"
 import { exitStatus } from "./exit.ts"
 import { judgeOptionsFrom, modelFrom, testsFrom } from "./inputs.ts"
-import { printJson } from "./output.ts"
+import { print, printJson, warn } from "./output.ts"
 
 /** What `cupel tune` was told, beside the task and the strategy. The journal keeps it for `cupel resume`. */
 export const TuneSettings = Schema.Struct({
@@ -22,6 +24,8 @@ export const TuneSettings = Schema.Struct({
   tests: Schema.optional(Schema.String),
   model: Schema.optional(Schema.String),
   baseUrl: Schema.optional(Schema.String),
+  /** CUPEL_BASE_URL as it was, for a resume in a shell that lacks it. */
+  envBaseUrl: Schema.optional(Schema.String),
   device: Schema.optional(Schema.String),
   gpu: Schema.optional(Schema.String),
   timePerTest: Schema.optional(Schema.Finite),
@@ -44,7 +48,7 @@ export const runTuning = Effect.fnUntraced(
   function* ({ source, settings, strategy, runDir, resume, replay, quiet, json }: Tuning) {
     const { out } = settings
     yield* attempt(() => checkDestination(settings))
-    const [llm, tests] = [yield* modelFrom(settings), yield* testsFrom(settings.tests)]
+    const [llm, tests] = [yield* modelFor(settings, replay !== undefined), yield* testsFrom(settings.tests)]
 
     const kernel = yield* Effect.scoped(
       Effect.gen(function* () {
@@ -54,19 +58,39 @@ export const runTuning = Effect.fnUntraced(
       }),
     )
     yield* writeAtomically(existsSync(out) ? realpathSync(out) : out, kernel.source)
-    if (json) printJson(summaryJson(kernel, out))
-    else printSummary(kernel, out)
+    const report = kernel.runDir === undefined ? undefined : yield* reportOn(kernel.runDir)
+    if (json) printJson({ ...summaryJson(kernel, out), runDir: kernel.runDir ?? (replay && resolve(replay)), report })
+    else {
+      printSummary(kernel, out)
+      if (report !== undefined) print(`Report: ${shownPath(report)}`)
+    }
     if (kernel.failure) process.exitCode = exitStatus.failed
   },
   (tuning, { settings }) => Effect.provide(tuning, judgeLayer(judgeOptionsFrom(settings))),
 )
 
+/** Only the settings name a model: CUPEL_MODEL must not change a run that is resumed. A replay needs no key or server. */
+const modelFor = ({ model = "", baseUrl }: TuneSettings, offline: boolean) =>
+  offline && model !== ""
+    ? attempt(() => new LLM(model, { apiKey: "unused", baseURL: "http://replay.invalid" }))
+    : modelFrom({ model, baseUrl })
+
+/** The result stands even if its report cannot be written. */
+const reportOn = (runDir: string) =>
+  writeReportOf(runDir, undefined).pipe(
+    Effect.catch(({ message }) => Effect.sync(() => void warn(`No report: ${message}`))),
+  )
+
 /** An address may hold a password or a key. */
-function forJournal({ baseUrl, ...settings }: TuneSettings): Schema.Json {
-  const address = baseUrl !== undefined && URL.canParse(baseUrl) ? new URL(baseUrl) : undefined
-  return JSON.parse(
-    JSON.stringify({ ...settings, baseUrl: address && address.origin + address.pathname }),
-  ) as Schema.Json
+function withoutSecrets(url: string | undefined): string | undefined {
+  const address = url !== undefined && URL.canParse(url) ? new URL(url) : undefined
+  return address && address.origin + address.pathname
+}
+
+function forJournal(settings: TuneSettings): Schema.Json {
+  const baseUrl = withoutSecrets(settings.baseUrl)
+  const envBaseUrl = settings.model && withoutSecrets(process.env.CUPEL_BASE_URL)
+  return JSON.parse(JSON.stringify({ ...settings, baseUrl, envBaseUrl })) as Schema.Json
 }
 
 /** Before any work is done: the result must have somewhere to go, and that must not be the user's own file. */

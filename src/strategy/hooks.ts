@@ -59,8 +59,9 @@ export type Cost<Context = HookContext> = Slot<"cost", CodeHook<Context, number 
 export type Compact<Context = HookContext> = Slot<"compact", CodeHook<Context, string>>
 
 /** The function in a slot, bound to its object if it has one. */
-export function hookOf<Name extends string, Hook extends AnyHook>(slot: Slot<Name, Hook>, method: Name): Hook {
-  return typeof slot === "function" ? slot : ((slot[method] as AnyHook).bind(slot) as Hook)
+export function hookOf<Filled extends object>(slot: Filled, method: string): Extract<Filled, AnyHook> {
+  const hook = typeof slot === "function" ? slot : (Reflect.get(slot, method) as AnyHook).bind(slot)
+  return hook as Extract<Filled, AnyHook>
 }
 
 /** A slot's name for people: its own, its class's, or else the slot's. */

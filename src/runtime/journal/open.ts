@@ -1,13 +1,12 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { randomBytes } from "node:crypto"
-import { readFileSync } from "node:fs"
 import { availableParallelism } from "node:os"
 import { join, resolve } from "node:path"
 import { digest } from "../../base/digest.ts"
 import { InputError } from "../../base/errors.ts"
-import { packagePath } from "../../base/paths.ts"
 import { freshSeed } from "../../base/random.ts"
+import { version } from "../../base/version.ts"
 import type { Json } from "../../strategy/candidate.ts"
 import type { RunOptions } from "../run-options.ts"
 import { journalFormat, journalVersion, type Header, type Journal, type Line } from "./format.ts"
@@ -88,8 +87,7 @@ function headerFor(options: RunOptions): Header {
     strategy: Object.fromEntries(fields.filter((field): field is [string, Json] => isData(field[1]))),
     hooks: fields.filter(([, value]) => !isData(value)).map(([name]) => name),
     environment: {
-      cupel: (version ??= (JSON.parse(readFileSync(packagePath("package.json"), "utf8")) as { version: string })
-        .version),
+      cupel: version,
       node: process.versions.node,
       platform: `${process.platform} ${process.arch}`,
       cores: String(availableParallelism()),
@@ -98,5 +96,3 @@ function headerFor(options: RunOptions): Header {
     inputs: options.inputs ?? null,
   }
 }
-
-let version: string | undefined

@@ -1,0 +1,41 @@
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { existsSync } from "node:fs"
+import { join, resolve } from "node:path"
+import { InputError } from "../../base/errors.ts"
+import { TaskSource } from "../../kernel/task-source.ts"
+import { logFile } from "../../research/experiment/log.ts"
+import { readJournal } from "../../runtime/journal/read.ts"
+import { runTuning, TuneSettings } from "../tuning.ts"
+
+interface Input {
+  readonly dir: string
+  readonly replay: boolean
+  readonly out: string | undefined
+  readonly baseUrl: string | undefined
+  readonly quiet: boolean
+  readonly json: boolean
+}
+
+const isFromCommand = Schema.is(Schema.Struct({ task: TaskSource, settings: TuneSettings }))
+
+export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, quiet, json }: Input) {
+  if (existsSync(join(dir, logFile))) {
+    return yield* new InputError({ message: `${dir} holds an experiment. To resume it, run "cupel experiment" again.` })
+  }
+  const { inputs, strategy } = (yield* readJournal(dir)).header
+  if (!isFromCommand(inputs)) {
+    return yield* new InputError({
+      message:
+        `${dir}: this run was started by a program, whose tools, tests and model a journal cannot hold. ` +
+        `Repeat the call that started it, with the option "${replay ? "replay" : "resume"}".`,
+    })
+  }
+  const before = inputs.settings
+  const settings = {
+    ...before,
+    out: out === undefined ? before.out : resolve(out),
+    baseUrl: baseUrl ?? before.baseUrl ?? (process.env.CUPEL_BASE_URL ? undefined : before.envBaseUrl),
+  }
+  yield* runTuning({ source: inputs.task, settings, strategy, quiet, json, [replay ? "replay" : "resume"]: dir })
+})

@@ -1,0 +1,16 @@
+import * as Argument from "effect/cli/Argument"
+import * as Command from "effect/cli/Command"
+import * as Flag from "effect/cli/Flag"
+import { json, lazily, optional } from "../flags.ts"
+
+const flags = {
+  dir: Argument.String("dir").pipe(Argument.withDescription("The folder of a run or an experiment")),
+  out: optional(Flag.String("out").pipe(Flag.withAlias("o")), "FILE", "Where it goes (default DIR/report.html)"),
+  json,
+}
+
+export const report = Command.make(
+  "report",
+  flags,
+  lazily(() => import("../actions/report.ts")),
+).pipe(Command.withDescription("Write the HTML report of a run or an experiment"))

@@ -1,0 +1,10 @@
+// What `cupel` and `cupel/effect` both export of searches and experiments.
+export type { RunEvent } from "../runtime/journal/format.ts"
+export type { RuntimeOptions } from "../runtime/runtime.ts"
+export type { Candidate } from "../strategy/candidate.ts"
+export type { GenerateRequest } from "../strategy/hooks.ts"
+export { policies } from "../strategy/policies/index.ts"
+export type { Move, Policy, SearchState } from "../strategy/policy.ts"
+export type { Budget, Strategy } from "../strategy/strategy.ts"
+export type { ExperimentOutcome } from "./experiment/conduct.ts"
+export type { Experiment } from "./experiment/definition.ts"

@@ -1,0 +1,26 @@
+import * as Effect from "effect/Effect"
+import { existsSync } from "node:fs"
+import { basename, join, resolve } from "node:path"
+import { writeAtomically } from "../../base/atomic-file.ts"
+import { InputError } from "../../base/errors.ts"
+import { journalFile } from "../../runtime/journal/format.ts"
+import { readJournal, runDirOf } from "../../runtime/journal/read.ts"
+import { logFile, readLog } from "../experiment/log.ts"
+import { resultsOf } from "../experiment/results.ts"
+import { recordOf } from "../run-record.ts"
+import { experimentPage } from "./experiment-page.ts"
+import { reportFile } from "./page.ts"
+import { runPage } from "./run-page.ts"
+
+export const writeReportOf = Effect.fnUntraced(function* (folder: string, out: string | undefined) {
+  const dir = runDirOf(folder)
+  const path = resolve(out ?? join(dir, reportFile))
+  if ([journalFile, logFile].includes(basename(path))) {
+    return yield* new InputError({ message: `${out} is the record of a run, which a report never overwrites.` })
+  }
+  const page = existsSync(join(dir, logFile))
+    ? experimentPage(resultsOf(yield* readLog(dir)))
+    : runPage(recordOf(yield* readJournal(dir)))
+  yield* writeAtomically(path, page)
+  return path
+})
