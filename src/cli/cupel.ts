@@ -5,11 +5,14 @@ import { cache } from "./commands/cache.ts"
 import { calibrate } from "./commands/calibrate.ts"
 import { check } from "./commands/check.ts"
 import { doctor } from "./commands/doctor.ts"
+import { experiment } from "./commands/experiment.ts"
+import { report } from "./commands/report.ts"
+import { resume } from "./commands/resume.ts"
 import { setup } from "./commands/setup.ts"
 import { tune } from "./commands/tune.ts"
 
 /** A file in commands/ has only a command's flags, and loads its action when it runs, so that `--help` is quick. */
 export const cupel = Command.make("cupel").pipe(
   Command.withDescription("Turns a CUDA kernel into a verified, faster one."),
-  Command.withSubcommands([tune, check, bench, autotune, calibrate, setup, doctor, cache]),
+  Command.withSubcommands([tune, check, bench, autotune, resume, report, experiment, calibrate, setup, doctor, cache]),
 )
