@@ -5,13 +5,10 @@ import * as CliOutput from "effect/cli/CliOutput"
 import * as Command from "effect/cli/Command"
 import * as GlobalFlag from "effect/cli/GlobalFlag"
 import * as Effect from "effect/Effect"
-import { readFileSync } from "node:fs"
-import { packagePath } from "../base/paths.ts"
+import { version } from "../base/version.ts"
 import { cupel } from "./cupel.ts"
 import { runToExit } from "./exit.ts"
 import { warn } from "./output.ts"
-
-const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8")) as { version: string }
 
 /** Standard output is for results, so a slip gets its message on standard error and no page of help. */
 const presenter: CliOutput.Presenter = {

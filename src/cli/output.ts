@@ -1,5 +1,7 @@
 import { stripVTControlCharacters, styleText } from "node:util"
 
+export { milliseconds } from "../kernel/narration.ts"
+
 /** Text from a model or a compiler may hold escapes, which must not reach the terminal. */
 export const plain = (text: string): string => stripVTControlCharacters(text).replaceAll(/(?![\n\t])\p{Cc}/gu, "")
 
@@ -15,8 +17,6 @@ export const warn = (text: string): void => void process.stderr.write(`${plain(t
 /** A result that stands out on a terminal. */
 export const printStrong = (text: string): void =>
   void process.stdout.write(`${styleText("bold", plain(text), { stream: process.stdout })}\n`)
-
-export const milliseconds = (timeMs: number): string => `${Number(timeMs.toPrecision(3))} ms`
 
 export const times = (speedup: number): string => `${speedup.toFixed(speedup < 10 ? 2 : 1)}x`
 

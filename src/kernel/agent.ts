@@ -2,30 +2,37 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import type * as Context from "effect/Context"
+import { stripVTControlCharacters } from "node:util"
 import { toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, oneOf, rules, satisfying } from "../base/options.ts"
 import { once } from "../base/once.ts"
 import { llmRule, modelFromEnv, type LLM } from "../llm/llm.ts"
+import type { RunEvent } from "../runtime/journal/format.ts"
 import { type CallOptions, callRules } from "../runtime/run-options.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import { checkStrategy } from "../strategy/strategy.ts"
 import { type Benchmark, benchCandidates, type BenchOptions, checkCandidate } from "./assess.ts"
-import { type KernelStrategy, kernelStrategyRules } from "./hooks.ts"
 import type { Judge } from "./judge/judge.ts"
 import { type JudgeOptions, judgeLayer } from "./judge/layer.ts"
 import type { CheckReport } from "./judge/reports.ts"
+import { logLine, type Verbosity, verbosities } from "./narration.ts"
 import { openTask } from "./open-task.ts"
+import { type TuneStrategy, tuneStrategyRules } from "./strategies/tuning-strategy.ts"
 import { type KernelInput, readKernelInput, readTask, type TaskInput } from "./task-source.ts"
 import { testingRule } from "./tests/testing-strategy.ts"
 import type { KernelTest } from "./tests/user-tests.ts"
 import { EstimatedTime, gpuRule } from "./time-cost.ts"
+import { TunableKernel } from "./tunable-kernel.ts"
 import { tune, type TuneOptions } from "./tune.ts"
 import type { TunedKernel } from "./tuned-kernel.ts"
 
 export interface KernelAgentOptions
-  extends JudgeOptions, Pick<TuneOptions, "llm" | "runtime" | "strategy" | "tests" | "testing"> {}
+  extends JudgeOptions, Pick<TuneOptions, "llm" | "runtime" | "strategy" | "tests" | "testing"> {
+  /** What `jit` writes to standard error: nothing (the default), its notes, each verdict too, or each reply too. */
+  readonly verbosity?: Verbosity | undefined
+}
 
-export interface KernelCallOptions extends CallOptions<KernelStrategy>, Pick<TuneOptions, "tests"> {}
+export interface KernelCallOptions extends CallOptions<TuneStrategy>, Pick<TuneOptions, "tests"> {}
 
 interface Cancellable {
   readonly signal?: AbortSignal | undefined
@@ -40,6 +47,7 @@ const agentRules = {
   device: rules.text,
   gpu: gpuRule,
   timePerTest: rules.positive,
+  verbosity: oneOf(verbosities),
 }
 
 /** Turns a CUDA kernel into a verified, faster one. */
@@ -52,7 +60,7 @@ export class KernelAgent {
 
   constructor(options: KernelAgentOptions = {}) {
     checkOptions("KernelAgent", options, agentRules)
-    checkStrategy("KernelAgent: strategy", options.strategy, kernelStrategyRules)
+    checkStrategy("KernelAgent: strategy", options.strategy, tuneStrategyRules)
     this.options = options
     this.llm = options.llm ?? modelFromEnv()
     this.runtime = options.runtime ?? new Runtime()
@@ -70,13 +78,29 @@ export class KernelAgent {
     checkOptions("jit", options, { ...callRules, tests: rules.list })
     const { signal, tests = [], ...call } = options
     const { llm, runtime } = this
-    const strategy = resolveStrategy(
-      { runtime, agent: this.options.strategy, call: call.strategy },
-      kernelStrategyRules,
-    )
-    const all = { ...call, llm, runtime, strategy, tests: [...this.tests, ...tests], testing: this.options.testing }
+    const strategy = resolveStrategy({ runtime, agent: this.options.strategy, call: call.strategy }, tuneStrategyRules)
+    const { testing, verbosity = "none" } = this.options
+    const log = (line: string | undefined) => line && process.stderr.write(`cupel: ${stripVTControlCharacters(line)}\n`)
+    const onEvent = (event: RunEvent) => {
+      log(logLine(event, verbosity))
+      return call.onEvent?.(event)
+    }
+    const all = { ...call, llm, runtime, strategy, testing, onEvent, tests: [...this.tests, ...tests] }
     const tuning = Effect.flatMap(readTask(task), (source) => tune(source, all))
-    return this.withJudge(tuning, signal, strategy.cost instanceof EstimatedTime ? strategy.cost.gpu : undefined)
+    const kernel = await this.withJudge(
+      tuning,
+      signal,
+      strategy.cost instanceof EstimatedTime ? strategy.cost.gpu : undefined,
+    )
+    if (verbosity !== "none") kernel.notes.forEach(log)
+    return kernel
+  }
+
+  /** The task's kernel, to test and to tune by hand. */
+  async open(task: TaskInput, options: Cancellable = {}): Promise<TunableKernel> {
+    checkOptions("open", options, { signal: rules.signal })
+    const [opened] = await this.withJudge(this.read(task, []), options.signal)
+    return new TunableKernel(opened, opened.source.text, (effect, signal) => this.withJudge(effect, signal))
   }
 
   /** Is the candidate right? */
@@ -86,7 +110,7 @@ export class KernelAgent {
     options: Cancellable & { readonly seed?: number | undefined } = {},
   ): Promise<CheckReport> {
     checkOptions("check", options, { signal: rules.signal, seed: rules.naturalNumber })
-    const checking = Effect.flatMap(this.open(task, [candidate]), ([opened, [file]]) =>
+    const checking = Effect.flatMap(this.read(task, [candidate]), ([opened, [file]]) =>
       checkCandidate(opened, file!, options.seed),
     )
     return this.withJudge(checking, options.signal)
@@ -102,18 +126,18 @@ export class KernelAgent {
       ...{
         signal: rules.signal,
         seed: rules.naturalNumber,
-        performanceThreshold: kernelStrategyRules.performanceThreshold,
+        performanceThreshold: tuneStrategyRules.performanceThreshold,
       },
       ...{ basis: oneOf(["measured", "estimated"]), cache: oneOf(["cold", "hot"]) },
     })
     const { signal, ...rest } = options
     return this.withJudge(
-      Effect.flatMap(this.open(task, candidates), ([opened, files]) => benchCandidates(opened, files, rest)),
+      Effect.flatMap(this.read(task, candidates), ([opened, files]) => benchCandidates(opened, files, rest)),
       signal,
     )
   }
 
-  private open(task: TaskInput, candidates: ReadonlyArray<KernelInput>) {
+  private read(task: TaskInput, candidates: ReadonlyArray<KernelInput>) {
     return Effect.gen({ self: this }, function* () {
       const source = yield* readTask(task)
       const files = yield* Effect.forEach(candidates, (candidate) => readKernelInput(candidate, "candidate.cu"))

@@ -5,7 +5,7 @@ import type { Configuration } from "../strategy/parameters/space.ts"
 import { parseCandidate, parseKernelFile, withLaunch } from "./file/kernel-file.ts"
 import type { Params } from "./file/launch.ts"
 import { preferring } from "./file/result.ts"
-import { Judge, type JudgeError, type Method } from "./judge/judge.ts"
+import { Judge, type JudgeError, type Method, type RequestOf } from "./judge/judge.ts"
 import type { Basis, CheckReport } from "./judge/reports.ts"
 import { spaceOf } from "./parameter-space.ts"
 import type { LaunchedFile } from "./program.ts"
@@ -47,9 +47,9 @@ export const autotune = Effect.fn("autotune")(function* (
   const space = yield* attempt(() => spaceOf(file.launch, file.contract))
   const at = (configuration: Configuration) => ({ task, candidate: { name, text, params: configuration as Params } })
 
-  let fastestMs: number | undefined
+  let fastest: RequestOf<"time">["incumbent"]
   const timeBy = (how: Method) => (configuration: Configuration) =>
-    Effect.map(judge.time({ ...at(configuration), method: how, incumbentMs: fastestMs }), ({ timeMs }) => timeMs)
+    Effect.map(judge.time({ ...at(configuration), method: how, incumbent: fastest }), ({ timeMs }) => timeMs)
   const { trials, ranked } = yield* searchParameters<JudgeError, never>({
     ...{ space, seed, optimizer: request.optimizer, evaluations: request.evaluations, concurrency: 2 },
     evaluate: timeBy(method),
@@ -57,7 +57,8 @@ export const autotune = Effect.fn("autotune")(function* (
     onTrial: (trial) =>
       Effect.sync(() => {
         const timeMs = "cost" in trial ? trial.cost : undefined
-        if (timeMs !== undefined) fastestMs = Math.min(timeMs, fastestMs ?? Infinity)
+        if (timeMs !== undefined && timeMs < (fastest?.timeMs ?? Infinity))
+          fastest = { ...at(trial.configuration).candidate, timeMs }
         request.onTrial?.(trial.configuration as Params, timeMs)
       }),
     ...(basis === "measured" && {

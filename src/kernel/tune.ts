@@ -1,23 +1,27 @@
 import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
 import { attempt } from "../base/attempt.ts"
+import { InputError, messageOf } from "../base/errors.ts"
 import type { LLM } from "../llm/llm.ts"
+import type { RunEvent } from "../runtime/journal/format.ts"
 import type { CallOptions } from "../runtime/run-options.ts"
 import { type Run, withRun } from "../runtime/run.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import type { Json } from "../strategy/candidate.ts"
-import type { FatalError } from "../strategy/fatal.ts"
-import { type KernelStrategy, kernelStrategyRules } from "./hooks.ts"
+import { BudgetSpent, type FatalError, isFatal } from "../strategy/fatal.ts"
+import { PolicyError } from "../strategy/move.ts"
 import { Judge, type JudgeError } from "./judge/judge.ts"
 import { type OpenTask, openTask, withTests } from "./open-task.ts"
+import { type Succession, trackPerformance } from "./performance.ts"
+import { runTuningStrategy, type TuneStrategy, tuneStrategyRules } from "./strategies/tuning-strategy.ts"
 import type { TaskSource } from "./task-source.ts"
 import { type TestingStrategy, testsFrom } from "./tests/testing-strategy.ts"
 import type { KernelTest } from "./tests/user-tests.ts"
 import { methodsOf, type TunedKernel } from "./tuned-kernel.ts"
 import { conclude } from "./tuning/conclusion.ts"
-import { refine } from "./tuning/refine.ts"
 import { Session } from "./tuning/session.ts"
 
-export interface TuneOptions extends Omit<CallOptions<KernelStrategy>, "signal"> {
+export interface TuneOptions extends Omit<CallOptions<TuneStrategy>, "signal"> {
   /** Without one, candidates come from the built-in rewrites. */
   readonly llm?: LLM | undefined
   readonly runtime?: Runtime | undefined
@@ -33,9 +37,24 @@ export const tune = Effect.fn("tune")(function* (
   source: TaskSource,
   options: TuneOptions = {},
 ): Effect.fn.Return<TunedKernel, JudgeError | FatalError, Judge> {
-  const { llm, runtime = new Runtime(), onEvent, runDir, resume, replay } = options
-  const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, kernelStrategyRules))
+  const { llm, runtime = new Runtime(), runDir, resume, replay } = options
+  const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, tuneStrategyRules))
+  if (
+    llm === undefined &&
+    strategy.generate === undefined &&
+    typeof strategy.tuning === "string" &&
+    strategy.tuning !== "refine"
+  ) {
+    return yield* new InputError({
+      message: `The strategy "${strategy.tuning}" needs a model. Name one, as "llm" or with --model.`,
+    })
+  }
   const task = yield* openTask(source, options.tests)
+  const successions: Array<Succession> = []
+  const onEvent = (event: RunEvent) => {
+    if (event.type === "challenged" && event.wins) successions.push({ id: event.id, at: new Date() })
+    return options.onEvent?.(event)
+  }
   const { kernel, device, estimatesFor, basis } = task.admission
   return yield* withRun(
     {
@@ -48,27 +67,30 @@ export const tune = Effect.fn("tune")(function* (
         generator: llm?.name ?? "built-in rewrites",
       },
     },
-    (run) => search(task, { ...options, strategy }, run),
+    (run) => search(task, { ...options, strategy }, run, successions),
   )
 })
 
 const search = Effect.fnUntraced(function* (
   admitted: OpenTask,
-  { llm, testing = [], strategy }: TuneOptions & { readonly strategy: KernelStrategy },
+  { llm, testing = [], strategy }: TuneOptions & { readonly strategy: TuneStrategy },
   run: Run,
+  successions: ReadonlyArray<Succession>,
 ) {
   const judge = yield* Judge
   const { source, kernel, admission } = admitted
-  const made = yield* Effect.forEach([testing].flat(), (each) => testsFrom(each, source.text, kernel, run.seed))
+  const made = yield* Effect.forEach([testing].flat(), (each) => testsFrom(each, admitted, run.seed))
   const { tests } = yield* withTests(admitted, made.flat())
 
   const session = new Session({ source, admission, tests, llm, strategy, judge, run })
-  yield* refine(session)
+  const ending = yield* Effect.result(runTuningStrategy(strategy.tuning ?? "refine", session))
   const candidates = session.rounds.flatMap((round) => round.candidates)
-  const { stopped = "completed", failure } = session.rounds.at(-1) ?? {}
-  // The built-in rewrites must not hide a model that never answered.
-  if (failure && !candidates.some(({ action, code }) => action !== "opening" && code !== ""))
-    return yield* Effect.fail(failure)
+  const last = session.rounds.at(-1)
+  const thrown = Result.isFailure(ending) && !(ending.failure instanceof BudgetSpent) ? ending.failure : undefined
+  const failure = thrown === undefined ? last?.failure : asFailure(thrown)
+  // What was found is kept. But the built-in rewrites must not hide a model or a strategy that never worked.
+  const hasWorked = candidates.some(({ action, code, round }) => code !== "" && (action !== "opening" || round > 0))
+  if (failure && !(hasWorked && session.winner)) return yield* Effect.fail(failure)
 
   const conclusion = yield* conclude(session)
   const { speedup, interval, basis, gpu, baselineMs, bestMs } = conclusion
@@ -76,7 +98,14 @@ const search = Effect.fnUntraced(function* (
   run.summarize({ speedup, interval, basis, device: gpu, baselineMs, bestMs, notes })
   return {
     ...conclusion,
-    ...{ notes, candidates, stopped, failure, usage: run.usage, runDir: run.dir },
+    ...{ notes, candidates, failure, usage: run.usage, runDir: run.dir },
+    stopped: failure ? "failure" : (run.stopped ?? last?.stopped ?? "completed"),
+    performance: trackPerformance(session, conclusion, successions),
     ...methodsOf({ judge, task: source, kernel, source: conclusion.source, executor: strategy.executor }),
-  }
+  } satisfies TunedKernel
 })
+
+const asFailure = (thrown: unknown): InputError | FatalError =>
+  isFatal(thrown) || thrown instanceof InputError
+    ? thrown
+    : new PolicyError({ message: `The tuning strategy failed: ${messageOf(thrown)}` })

@@ -11,12 +11,15 @@ import { bytesIn, outputsOf } from "./call.ts"
 import { scopeAt } from "./file/contract.ts"
 import type { KernelExecutor, KernelOutputs } from "./hooks.ts"
 import type { Judge, JudgeError } from "./judge/judge.ts"
+import type { PerformanceTracker } from "./performance.ts"
 import type { TaskSource } from "./task-source.ts"
 import type { Conclusion } from "./tuning/conclusion.ts"
 
 /** What `jit` returns: the result, how it was found, and a way to run it. */
-export interface TunedKernel
-  extends Conclusion, Pick<RunResult, "candidates" | "usage" | "runDir" | "stopped" | "failure"> {
+export interface TunedKernel extends Conclusion, Pick<RunResult, "candidates" | "usage" | "runDir" | "stopped"> {
+  /** What ended the search early, after it had found this result. */
+  readonly failure: Error | undefined
+  readonly performance: PerformanceTracker
   /** Runs it on the device. Sizes and `arg`s that are left out are the task's. Resolves to the outputs, by name. */
   run(args: Arguments, options?: { readonly signal?: AbortSignal | undefined }): Promise<KernelOutputs>
   /** For an `Agent`'s tools. */

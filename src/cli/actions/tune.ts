@@ -3,7 +3,7 @@ import { resolve } from "node:path"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { suggest } from "../../base/suggest.ts"
-import type { KernelStrategy } from "../../kernel/hooks.ts"
+import { type TuneStrategy, tuningNames } from "../../kernel/strategies/tuning-strategy.ts"
 import { policyNames } from "../../strategy/policies/named.ts"
 import type { CompileValues, DeviceValues, ModelValues } from "../flags.ts"
 import { taskFrom } from "../inputs.ts"
@@ -43,13 +43,15 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   yield* runTuning({ source, settings, strategy, runDir, quiet, json })
 })
 
-function strategyFrom(input: Input): KernelStrategy {
-  const search = policyNames.find((name) => name === input.strategy)
-  if (input.strategy !== undefined && search === undefined) {
-    throw new InputError({ message: `Unknown --strategy "${input.strategy}". ${suggest(input.strategy, policyNames)}` })
+function strategyFrom(input: Input): TuneStrategy {
+  const tuning = tuningNames.find((name) => name === input.strategy)
+  const search = tuning ? undefined : policyNames.find((name) => name === input.strategy)
+  if (input.strategy !== undefined && (tuning ?? search) === undefined) {
+    const hint = suggest(input.strategy, [...new Set([...tuningNames, ...policyNames])])
+    throw new InputError({ message: `Unknown --strategy "${input.strategy}". ${hint}` })
   }
   return {
-    ...{ numCandidates: input.candidates, maxIterations: input.iterations, search, seed: input.seed },
+    ...{ numCandidates: input.candidates, maxIterations: input.iterations, tuning, search, seed: input.seed },
     ...{ evaluations: input.evaluations, performanceThreshold: input.threshold, rewrites: !input.noRewrites },
     cache: input.hotCache ? "hot" : undefined,
     budget: { seconds: input.maxSeconds, tokens: input.maxTokens, usd: input.maxUsd },

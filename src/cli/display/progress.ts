@@ -2,10 +2,10 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { clearScreenDown, moveCursor } from "node:readline"
 import { styleText } from "node:util"
+import { narrate } from "../../kernel/narration.ts"
 import type { RunEvent } from "../../runtime/journal/format.ts"
 import type { Candidate } from "../../strategy/candidate.ts"
 import { clipped, warn } from "../output.ts"
-import { costOf, verdictOf } from "./candidate.ts"
 
 const activities: Readonly<Record<string, string>> = {
   generate: "writing",
@@ -39,14 +39,10 @@ class Progress {
 
   onEvent(event: RunEvent): void {
     switch (event.type) {
-      case "started": {
-        const { baseline, label, numCandidates, maxIterations, round } = event
-        if (round === 0)
-          this.say(`Tuning ${this.task} with ${this.generator}: ${numCandidates} lanes of ${maxIterations}.`)
-        if (round === 0 && baseline) this.say(`The original takes ${costOf(baseline)}${basisOf(baseline)}.`)
-        if (label !== undefined) this.say(`Step: ${label}`)
+      case "started":
+        if (event.round > 0) break
+        this.say(`Tuning ${this.task} with ${this.generator}: ${event.numCandidates} lanes of ${event.maxIterations}.`)
         break
-      }
       case "planned":
         this.lanes.set(event.attempt.lane, { stage: "generate", label: "", id: event.attempt.id })
         break
@@ -69,18 +65,17 @@ class Progress {
         const { candidate } = event
         this.candidates.set(candidate.id, candidate)
         this.lanes.delete(event.type === "evaluated" ? candidate.lane : -1)
-        const outcome = candidate.status === "accepted" ? costOf(candidate) : (candidate.reason ?? "")
-        this.say(`#${candidate.id} ${candidate.label ?? "candidate"}: ${verdictOf(candidate)}, ${outcome}`)
         break
       }
       case "challenged":
       case "confirmed":
         this.lanes.delete(-1)
-        if (event.type === "confirmed") this.say(`#${event.id} passed its last check, on new and larger tests.`)
         break
       case "finished":
         this.lanes.clear()
     }
+    const line = narrate(event)
+    if (line !== undefined) this.say(line)
   }
 
   draw(): void {
@@ -108,8 +103,6 @@ class Progress {
     warn(clipped(text, this.isLive ? (process.stderr.columns || 80) - 1 : 240))
   }
 }
-
-const basisOf = ({ figures }: Candidate) => (typeof figures?.basis === "string" ? `, ${figures.basis}` : "")
 
 /** Shows a search on standard error until the scope closes. */
 export const showProgress = Effect.fnUntraced(function* (

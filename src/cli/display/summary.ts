@@ -1,8 +1,8 @@
 import { relative } from "node:path"
 import { showScope } from "../../kernel/file/expression.ts"
+import { costOf, verdictOf } from "../../kernel/narration.ts"
 import type { TunedKernel } from "../../kernel/tuned-kernel.ts"
 import { clipped, milliseconds, print, printStrong, table, times } from "../output.ts"
-import { costOf, verdictOf } from "./candidate.ts"
 
 /** A path as short as it can be while it stays plain. */
 export function shownPath(path: string): string {

@@ -9,6 +9,8 @@ import type { GenerateRequest } from "../../strategy/hooks.ts"
 import type { KernelTask } from "../hooks.ts"
 import { lanePrompt, systemPrompt, taskPrompt } from "./prompts.ts"
 
+export const kernelHints = { languages: ["cuda", "cu", "cpp", "c++", "c"], contains: /__global__/ }
+
 /** Asks a model for a kernel. A subclass may change the request before `super.generate`, and the draft after it. */
 export class KernelGenerator {
   readonly llm: LLM
@@ -27,8 +29,7 @@ export class KernelGenerator {
       {
         system: systemPrompt(),
         purpose: "generate",
-        languages: ["cuda", "cu", "cpp", "c++", "c"],
-        contains: /__global__/,
+        ...kernelHints,
       },
     )
     const draft = Effect.map(asking, ({ code, reply }) => ({ code, label: labelIn(reply.text) ?? technique }))

@@ -11,7 +11,7 @@ const remembered = { attempts: 5, reasonLength: 3000 }
 export const systemPrompt = (): string => prompt("kernel/system")
 
 /** Host code says nothing of what the kernel computes, and is paid for in every request. */
-const shown = (source: string) =>
+export const shown = (source: string) =>
   fenced(
     deviceSource(source)
       .replaceAll(/[ \t]+$/gm, "")
@@ -30,7 +30,7 @@ export function lanePrompt(request: GenerateRequest<KernelTask>): {
   readonly text: string
   readonly technique: string
 } {
-  const { task, action, parents, best, pastAttempts, instruction, candidates } = request
+  const { task, action, parents, best, pastAttempts, instruction } = request
   const [name, advice] = techniqueFor(request)
   const version = (title: string, { code, feedback = "" }: Candidate) =>
     prompt("kernel/version", {
@@ -54,11 +54,11 @@ export function lanePrompt(request: GenerateRequest<KernelTask>): {
   ]
   if (failed !== undefined) {
     const code = failed.code === "" ? "It held no usable code." : fenced(failed.code, "cuda")
-    sections.push(prompt("kernel/repair", { code, reason: reasonOf(failed), advice: repairAdvice(failed) }))
+    sections.push(prompt("kernel/repair", { code, reason: reasonOf(failed), advice: adviceFor(failed.stage) }))
   } else if (action === "crossover") sections.push(prompt("kernel/crossover"))
   else if (instruction === undefined) sections.push(prompt("kernel/improve", { name, advice }))
-  const repeated = candidates.find(({ id }) => id === pastAttempts.at(-1)?.id)?.duplicateOf !== undefined
-  if (repeated) sections.push(prompt("kernel/repeated"))
+  else if (request.lane > 0) sections.push(prompt("kernel/variation", { number: request.lane + 1 }))
+  if (pastAttempts.at(-1)?.duplicateOf !== undefined) sections.push(prompt("kernel/repeated"))
   return { text: sections.join("\n\n"), technique: failed?.label ?? (instruction === undefined ? name : action) }
 }
 
@@ -68,16 +68,16 @@ const summary = (attempt: Candidate) =>
   `- ${attempt.label ?? "an attempt"}: ${attempt.status === "accepted" ? `right, cost ${attempt.cost?.toPrecision(4)}` : `${attempt.status}: ${reasonOf(attempt)}`}`
 
 /** Lines of `NAME: TEXT`. */
-const table = (name: string) =>
+export const promptTable = (name: string): ReadonlyArray<readonly [string, string]> =>
   prompt(name)
     .split("\n")
     .map((line) => [line.slice(0, line.indexOf(":")), line.slice(line.indexOf(":") + 1).trim()] as const)
 
-const repairAdvice = ({ stage = "" }: Candidate) => new Map(table("kernel/repair-advice")).get(stage) ?? ""
+export const adviceFor = (stage = ""): string => new Map(promptTable("kernel/repair-advice")).get(stage) ?? ""
 
 /** No two lanes get the same technique at one iteration, and no lane gets the same one twice running. */
 function techniqueFor({ lane, iteration }: GenerateRequest<KernelTask>): readonly [name: string, advice: string] {
-  const techniques = table("kernel/techniques")
+  const techniques = promptTable("kernel/techniques")
   const [name, advice] = techniques[(lane + 5 * iteration) % techniques.length] ?? ["", ""]
   const lap = Math.floor(lane / techniques.length)
   return [name, lap === 0 ? advice : `${advice} ${prompt("kernel/variation", { number: lap + 1 })}`]

@@ -18,16 +18,14 @@ export interface Findings {
 const examine = Effect.fnUntraced(function* (station: Station, test: Test) {
   const testCase = yield* attempt(() => caseOf(station, test))
   const rules = { stated: station.task.contract.tolerance, isNarrower: false, flipRate: 0 }
-  return yield* station.pool
-    .run("examine", { test: testCase, rules, expected: test.expected })
-    .pipe(
-      Effect.catchTag("WorkerError", ({ kind, message }) =>
-        Effect.succeed<Examination>({
-          fault: { kind: kind === "hang" ? "endless" : "driver", message },
-          isAnswered: false,
-        }),
-      ),
-    )
+  return yield* station.pool.run("examine", { test: testCase, rules, expected: test.expected }).pipe(
+    Effect.catchTag("WorkerError", ({ kind, message }) =>
+      Effect.succeed<Examination>({
+        fault: { kind: kind === "hang" ? "endless" : "driver", message },
+        isAnswered: false,
+      }),
+    ),
+  )
 })
 
 const remedies: Readonly<Partial<Record<Fault["kind"], string>>> = {

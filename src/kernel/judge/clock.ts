@@ -41,10 +41,10 @@ export class Clock {
     private readonly gpu: GpuProfile,
   ) {}
 
-  time({ candidate, method, incumbentMs }: RequestOf<"time">): Effect.Effect<Timing, Failure> {
+  time({ candidate, method, incumbent }: RequestOf<"time">): Effect.Effect<Timing, Failure> {
     if (!this.measures(method)) return Effect.map(this.estimate(candidate), estimated)
     return Effect.gen({ self: this }, function* () {
-      const request = yield* this.timed([candidate], method, { incumbentMs })
+      const request = yield* this.timed([candidate, incumbent ?? []].flat(), method, { incumbentMs: incumbent?.timeMs })
       const measurement = yield* blameCandidate(this.stations.device.pool.run("measure", request))
       return yield* this.measured(candidate, measurement.timeMs, measurement)
     })

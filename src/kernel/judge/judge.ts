@@ -42,8 +42,15 @@ export const operations = {
   ),
   /** Compiles ahead of the work that will need it. */
   compile: operation({ candidate: Submission }, Schema.Null),
-  /** Says nothing of whether the candidate is right. With `incumbentMs`, a clear loser is timed only briefly. */
-  time: operation({ candidate: Submission, method: Method, incumbentMs: Schema.optional(Schema.Finite) }, Timing),
+  /** Says nothing of whether the candidate is right. Beside an `incumbent`, it is measured on that one's scale. */
+  time: operation(
+    {
+      candidate: Submission,
+      method: Method,
+      incumbent: Schema.optional(Schema.Struct({ ...Submission.fields, timeMs: Schema.Finite })),
+    },
+    Timing,
+  ),
   /** Does the challenger replace the incumbent, allowing for how many were `tried`? */
   challenge: operation(
     { incumbent: Submission, challenger: Submission, tried: Schema.Int, ...comparing },

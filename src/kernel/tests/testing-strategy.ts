@@ -1,13 +1,14 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { InputError, messageOf } from "../../base/errors.ts"
-import { callHook, type HookResult } from "../../base/hook.ts"
+import { callHook, type HookResult, toPromiseInHook } from "../../base/hook.ts"
 import { satisfying } from "../../base/options.ts"
 import { type FatalError, isFatal } from "../../strategy/fatal.ts"
 import { hookOf, nameOf, type Slot } from "../../strategy/hooks.ts"
-import type { Interface } from "../arguments.ts"
 import { callAt, type CallBuffer } from "../call.ts"
 import type { Sizes } from "../file/contract.ts"
+import { Judge } from "../judge/judge.ts"
+import { type OpenTask, withTests } from "../open-task.ts"
 import type { KernelTest } from "./user-tests.ts"
 
 export interface TestRequest {
@@ -17,6 +18,8 @@ export interface TestRequest {
   readonly sizes: Sizes
   /** Each buffer's role, element type, length and range at these sizes. */
   readonly buffersAt: (sizes: Sizes) => ReadonlyArray<CallBuffer>
+  /** Rejects, saying why, unless the tests lie within the contract and the task's own kernel passes them. */
+  readonly validate: (tests: ReadonlyArray<KernelTest>) => Promise<void>
   /** The run's. Draw from it, and a resumed run gets the same tests. */
   readonly seed: number
   readonly signal: AbortSignal
@@ -33,15 +36,17 @@ export const testingRule = satisfying(
 
 export const testsFrom = Effect.fnUntraced(function* (
   strategy: TestingStrategy,
-  source: string,
-  { contract, signature }: Interface,
+  task: OpenTask,
   seed: number,
-): Effect.fn.Return<ReadonlyArray<KernelTest>, InputError | FatalError> {
+): Effect.fn.Return<ReadonlyArray<KernelTest>, InputError | FatalError, Judge> {
+  const [judge, source, { contract, signature }] = [yield* Judge, task.source.text, task.kernel]
+  const validate = (tests: ReadonlyArray<KernelTest>) =>
+    toPromiseInHook(withTests({ ...task, tests: [] }, tests).pipe(Effect.provideService(Judge, judge), Effect.asVoid))
   const refuse = (problem: string) =>
     new InputError({ message: `The testing strategy ${nameOf(strategy, "given")} ${problem}` })
   const buffersAt = (sizes: Sizes) => callAt(contract, signature, { ...contract.sizes, ...sizes }).buffers
   const tests = yield* callHook((signal) =>
-    hookOf(strategy, "tests")({ source, sizes: contract.sizes, buffersAt, seed, signal }),
+    hookOf(strategy, "tests")({ source, sizes: contract.sizes, buffersAt, validate, seed, signal }),
   ).pipe(Effect.mapError((error) => (isFatal(error) ? error : refuse(`failed: ${messageOf(error)}`))))
   return Array.isArray(tests as unknown) ? tests : yield* refuse("must return a list of tests.")
 })

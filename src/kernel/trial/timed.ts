@@ -54,8 +54,10 @@ function subjectsOf({ test, kernels }: TimedRequest<unknown>, device: Device): A
 type OptionsOf<Procedure extends (...args: never) => unknown> = NonNullable<Parameters<Procedure>[2]>
 
 export const timedJobs = {
-  measure: (request: TimedRequest<OptionsOf<typeof measure>>, device: Device) =>
-    measure(device, subjectsOf(request, device)[0] as Subject, request.options),
+  measure(request: TimedRequest<OptionsOf<typeof measure>>, device: Device) {
+    const [subject, incumbent] = subjectsOf(request, device) as [Subject, Subject?]
+    return measure(device, subject, { ...request.options, incumbent })
+  },
 
   challenge(request: TimedRequest<Parameters<typeof challenge>[3]>, device: Device) {
     const [incumbent, challenger] = subjectsOf(request, device) as [Subject, Subject]

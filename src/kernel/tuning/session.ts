@@ -7,11 +7,12 @@ import type { LLM } from "../../llm/llm.ts"
 import type { Run, RunResult } from "../../runtime/run.ts"
 import type { Accepted, Draft } from "../../strategy/candidate.ts"
 import type { FatalError } from "../../strategy/fatal.ts"
+import { mergeStrategies } from "../../strategy/strategy.ts"
 import type { Target } from "../../strategy/target.ts"
 import { autotune } from "../autotune.ts"
 import { type KernelFile, parseCandidate, parseKernelFile } from "../file/kernel-file.ts"
 import { KernelGenerator } from "../generate/model-generator.ts"
-import { RewriteGenerator } from "../generate/rewrite-generator.ts"
+import { RewriteGenerator, rewritesOf } from "../generate/rewrite-generator.ts"
 import type { KernelExtra, KernelStrategy, KernelTask } from "../hooks.ts"
 import { Judge, type JudgeError, type Method, type RequestOf, type Submission } from "../judge/judge.ts"
 import type { Admission, CheckReport } from "../judge/reports.ts"
@@ -43,6 +44,9 @@ export interface RoundOptions {
 /** Parameters are not worth searching for a candidate that starts this many times slower than the best. */
 const hopelessFactor = 4
 
+/** How many built-in rewrites open a model's search. */
+const openingRewrites = 2
+
 /** One call of `jit`: a task, its tests and its journal, and the best version so far, over one or more rounds. */
 export class Session {
   readonly task: KernelTask
@@ -56,7 +60,7 @@ export class Session {
   readonly threshold: number
   private readonly judge: Judge["Service"]
   private readonly reports = new Map<string, Effect.Effect<CheckReport, JudgeError<"check">>>()
-  private fastestMs = Infinity
+  private fastest: RequestOf<"time">["incumbent"]
 
   constructor(readonly options: SessionOptions) {
     const { source, admission, strategy, judge } = options
@@ -117,10 +121,24 @@ export class Session {
     })
   }
 
+  /** What is worth trying before any generator is asked: the task's own parameters, and for a model the best rewrites. */
+  openings(): Effect.Effect<Array<Draft>, JudgeError> {
+    return Effect.gen({ self: this }, function* () {
+      const { task } = this
+      const { llm, run, strategy } = this.options
+      if (this.rounds.length > 0) return []
+      const tuned = yield* run.remember("own parameters", this.tuneParameters(task.source))
+      const own = tuned === task.source ? [] : [{ code: tuned, label: "the task's own parameters, tuned" }]
+      if (llm === undefined || strategy.generate !== undefined || strategy.rewrites === false) return own
+      const proposals = (yield* rewritesOf(task, task.source)).slice(0, openingRewrites)
+      return [...own, ...proposals.map(({ source, label }) => ({ code: source, label: `built-in: ${label}` }))]
+    })
+  }
+
   /** One search, with the best version so far as the one to beat. */
   round({ label, openings, strategy }: RoundOptions = {}): Effect.Effect<RunResult, InputError | FatalError> {
     const searching = Effect.suspend(() =>
-      this.options.run.search({ ...this.target(), label, openings }, { ...this.options.strategy, ...strategy }),
+      this.options.run.search({ ...this.target(), label, openings }, mergeStrategies(this.options.strategy, strategy)),
     )
     return Effect.tap(searching, (result) =>
       Effect.sync(() => {
@@ -133,13 +151,13 @@ export class Session {
   private target(): Target<KernelTask, KernelExtra> {
     const { source: task, llm } = this.options
     const { judge, method, threshold } = this
-    const time = (code: string, how: Method) => {
-      const incumbentMs = Number.isFinite(this.fastestMs) ? this.fastestMs : undefined
-      return judge.time({ task, candidate: this.submission(code), method: { ...method, ...how }, incumbentMs })
-    }
+    const time = (code: string, how: Method) =>
+      judge.time({ task, candidate: this.submission(code), method: { ...method, ...how }, incumbent: this.fastest })
     const cost = (code: string, how: Method) =>
       Effect.tap(time(code, how), ({ timeMs }) =>
-        Effect.sync(() => (this.fastestMs = Math.min(this.fastestMs, timeMs))),
+        Effect.sync(() => {
+          if (timeMs < (this.fastest?.timeMs ?? Infinity)) this.fastest = { ...this.submission(code), timeMs }
+        }),
       )
     return {
       task: this.task,
@@ -160,7 +178,9 @@ export class Session {
         this.parse(code).launch.tunables.every(({ values }) => values.length === 1)
           ? Effect.succeed(code)
           : Effect.flatMap(time(code, method ?? {}), ({ timeMs }) =>
-              timeMs > hopelessFactor * this.fastestMs ? Effect.succeed(code) : this.tuneParameters(code),
+              timeMs > hopelessFactor * (this.fastest?.timeMs ?? Infinity)
+                ? Effect.succeed(code)
+                : this.tuneParameters(code),
             ),
       challenge:
         method &&

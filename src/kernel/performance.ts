@@ -1,0 +1,88 @@
+import { showScope } from "./file/expression.ts"
+import type { Params } from "./file/launch.ts"
+import type { Basis } from "./judge/reports.ts"
+import { milliseconds } from "./narration.ts"
+import { defaultParams } from "./parameter-space.ts"
+import type { TunedParameters } from "./parameters.ts"
+import type { Conclusion } from "./tuning/conclusion.ts"
+import type { Session } from "./tuning/session.ts"
+
+/** A version that replaced the best so far. Its times are those that chose it; the result's are taken afresh. */
+export interface PerformanceStep {
+  readonly description: string
+  readonly source: string
+  readonly oldMs: number
+  readonly newMs: number
+  /** The time saved, in per cent of `oldMs`. */
+  readonly improvement: number
+  /** What was searched, within which restrictions, and what was chosen. */
+  readonly parameters: TunedParameters
+  readonly restrictions: ReadonlyArray<string>
+  readonly params: Params
+  readonly at: Date
+}
+
+const improvementOf = (oldMs: number, newMs: number): number => (100 * (oldMs - newMs)) / oldMs
+
+/** How the original became the result, step by step. */
+export class PerformanceTracker {
+  constructor(
+    readonly baselineMs: number,
+    readonly bestMs: number,
+    readonly basis: Basis,
+    readonly steps: ReadonlyArray<PerformanceStep>,
+  ) {}
+
+  get hasImprovements(): boolean {
+    return this.steps.length > 0
+  }
+
+  /** The time saved, in per cent of the original's. */
+  get totalImprovement(): number {
+    return improvementOf(this.baselineMs, this.bestMs)
+  }
+
+  overview(): string {
+    const baseline = `The original takes ${milliseconds(this.baselineMs)}, ${this.basis}.`
+    if (!this.hasImprovements) return `${baseline} Nothing beat it.`
+    const steps = this.steps.map(({ description, newMs, improvement, params }, i) => {
+      const chosen = Object.keys(params).length > 0 ? ` (${showScope(params)})` : ""
+      return `${i + 1}. ${description}${chosen}: ${milliseconds(newMs)}, ${improvement.toFixed(1)}% less`
+    })
+    return [
+      baseline,
+      ...steps,
+      `In all: ${milliseconds(this.bestMs)}, ${this.totalImprovement.toFixed(1)}% less.`,
+    ].join("\n")
+  }
+}
+
+/** A candidate became the best so far. */
+export interface Succession {
+  readonly id: number
+  readonly at: Date
+}
+
+/** The successions that led to the result, less any that a later check overturned. */
+export function trackPerformance(
+  session: Session,
+  conclusion: Conclusion,
+  successions: ReadonlyArray<Succession>,
+): PerformanceTracker {
+  const { baselineMs, bestMs, basis, improved } = conclusion
+  const candidates = new Map(session.rounds.flatMap((round) => round.candidates).map((each) => [each.id, each]))
+  const steps: Array<PerformanceStep> = []
+  for (const { id, at } of improved ? successions : []) {
+    const { code: source = "", label: description = `candidate ${id}`, figures } = candidates.get(id) ?? {}
+    const [oldMs, newMs] = [steps.at(-1)?.newMs ?? baselineMs, figures?.timeMs]
+    if (typeof newMs !== "number" || newMs >= oldMs) continue
+    const { launch, contract } = session.parse(source)
+    steps.push({
+      ...{ description, source, oldMs, newMs, improvement: improvementOf(oldMs, newMs), at },
+      parameters: Object.fromEntries(launch.tunables.map(({ name, values }) => [name, values])),
+      restrictions: launch.restrictions.map(({ text }) => text),
+      params: defaultParams(launch, contract),
+    })
+  }
+  return new PerformanceTracker(baselineMs, bestMs, basis, steps)
+}
