@@ -12,6 +12,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: ["test/support/prepare.ts"],
     setupFiles: ["test/support/clear-providers.ts"],
     // Tests compile and run real kernels, on machines as small as two cores.
     testTimeout: 180_000,
