@@ -4,6 +4,7 @@ import { once } from "node:events"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
+import { setImmediate } from "node:timers/promises"
 import { setFlagsFromString } from "node:v8"
 import { runInNewContext } from "node:vm"
 import { scriptBeside } from "../src/base/paths.ts"
@@ -17,8 +18,8 @@ const median = (values: Array<number>) => values.toSorted((a, b) => a - b)[value
 setFlagsFromString("--expose-gc")
 const collectGarbage = runInNewContext("gc") as () => void
 
-const scripted = (delayMs: number) =>
-  new ScriptedModel(({ index }) => ({ text: `\`\`\`\n${`version ${index};\n`.repeat(100)}\`\`\``, delayMs }))
+const scripted = (delayMs: number, lines = 100) =>
+  new ScriptedModel(({ index }) => ({ text: `\`\`\`\n${`version ${index};\n`.repeat(lines)}\`\`\``, delayMs }))
 
 async function search(llm: LLM, numCandidates: number, maxIterations: number, onLast = () => {}) {
   const total = numCandidates * maxIterations
@@ -29,16 +30,23 @@ async function search(llm: LLM, numCandidates: number, maxIterations: number, on
   if (accepted !== total || costed !== total) throw new Error(`${accepted} of ${total} candidates were accepted`)
 }
 
-async function timeMs(work: () => Promise<unknown>) {
-  const began = performance.now()
+async function cpuMsOf(work: () => Promise<unknown>) {
+  const before = process.cpuUsage()
   await work()
-  return performance.now() - began
+  const { user, system } = process.cpuUsage(before)
+  return (user + system) / 1000
 }
 
 async function report(label: string, work: () => Promise<unknown>) {
-  const ratios = []
-  for (let run = 0; run <= repeats; run++) ratios.push((await timeMs(work)) / (iterations * answerMs))
-  console.log(`${label.padEnd(44)} first ${ratios[0]!.toFixed(2)}x, then median ${median(ratios.slice(1)).toFixed(2)}x`)
+  const [ratios, cpuMs] = [[] as Array<number>, [] as Array<number>]
+  for (let run = 0; run <= repeats; run++) {
+    const began = performance.now()
+    cpuMs.push((await cpuMsOf(work)) / (lanes * iterations))
+    ratios.push((performance.now() - began) / (iterations * answerMs))
+  }
+  const [first = 0, ...later] = ratios
+  const warm = `median ${median(later).toFixed(2)}x, best ${Math.min(...later).toFixed(2)}x`
+  console.log(`${label.padEnd(44)} first ${first.toFixed(2)}x, then ${warm}; CPU ${median(cpuMs).toFixed(1)} ms a call`)
 }
 
 console.log(`${lanes} lanes of ${iterations} iterations, against the critical path of ${iterations * answerMs} ms`)
@@ -60,10 +68,12 @@ server.disconnect()
 async function growth(numCandidates: number, maxIterations: number) {
   const heapNow = () => (collectGarbage(), process.memoryUsage().heapUsed)
   const [times, heaps] = [[] as Array<number>, [] as Array<number>]
-  for (let run = 0; run < repeats; run++) {
-    times.push(await timeMs(() => search(scripted(0), numCandidates, maxIterations)))
+  for (let run = 0; run < 3; run++) {
+    times.push(await cpuMsOf(() => search(scripted(0), numCandidates, maxIterations)))
+    // Long candidates, so that what they hold stands out from the heap's own drift.
+    await setImmediate()
     const before = heapNow()
-    await search(scripted(0), numCandidates, maxIterations, () => heaps.push(heapNow() - before))
+    await search(scripted(0, 1000), numCandidates, maxIterations, () => heaps.push(heapNow() - before))
   }
   return { ms: median(times), megabytes: median(heaps) / 1e6 }
 }
@@ -77,6 +87,6 @@ for (const [label, moreLanes, moreIterations] of [
   const small = await growth(10, 10)
   const both = (key: "ms" | "megabytes") =>
     `${small[key].toFixed(1)} -> ${large[key].toFixed(1)} (${(large[key] / small[key]).toFixed(1)}x)`
-  console.log(`${label.padEnd(16)} ms ${both("ms")}, live heap in MB ${both("megabytes")}`)
+  console.log(`${label.padEnd(16)} CPU in ms ${both("ms")}, live heap in MB ${both("megabytes")}`)
 }
 rmSync(dir, { recursive: true })

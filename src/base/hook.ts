@@ -34,9 +34,20 @@ const toEffect = <A>(result: HookResult<A>): Effect.Effect<A, unknown> => {
  * `toPromise` for operations that users call from their hooks. There the Effect joins the hook's own: it has its
  * services and its span, and is cancelled with it.
  */
-export function toPromiseInHook<A, E>(effect: Effect.Effect<A, E>, signal?: AbortSignal): Promise<A> {
+export async function toPromiseInHook<A, E>(
+  effect: Effect.Effect<A, E>,
+  ...signals: ReadonlyArray<AbortSignal | undefined>
+): Promise<A> {
   const hook = running.getStore()
-  if (hook === undefined) return toPromise(effect, signal)
-  const either = signal === undefined ? hook.signal : AbortSignal.any([signal, hook.signal])
-  return toPromise(Effect.provideContext(effect, hook.context), either)
+  const joined = hook === undefined ? effect : Effect.provideContext(effect, hook.context)
+  const sources = [...new Set([...signals, hook?.signal])].filter(Predicate.isNotUndefined)
+  if (sources.length <= 1) return toPromise(joined, sources[0])
+  // AbortSignal.any holds its sources weakly, and Node 20 then collects a timeout before it fires.
+  const any = new AbortController()
+  const abort = () => any.abort(sources.find((source) => source.aborted)?.reason)
+  for (const source of sources) source.throwIfAborted()
+  for (const source of sources) source.addEventListener("abort", abort)
+  return toPromise(joined, any.signal).finally(() => {
+    for (const source of sources) source.removeEventListener("abort", abort)
+  })
 }

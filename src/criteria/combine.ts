@@ -1,8 +1,9 @@
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import { InputError } from "../base/errors.ts"
 import { callHook, toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../base/options.ts"
-import { type Cost, type Costing, hookOf, nameOf } from "../strategy/hooks.ts"
+import { type Cost, type Costing, nameOf } from "../strategy/hooks.ts"
 
 interface Signalled {
   readonly signal?: AbortSignal
@@ -66,10 +67,12 @@ function combine<Context extends Signalled, Part extends { readonly cost: Cost<C
   total: (terms: ReadonlyArray<Part & { readonly value: number }>) => number,
 ): CombinedCost<Context> {
   const measure = Effect.fnUntraced(function* (part: Part, code: string, context: Context) {
-    const result = yield* callHook((signal) => hookOf(part.cost, "cost")(code, { ...context, signal }))
-    const costing: Costing | undefined = typeof result === "number" ? { cost: result } : result
-    if (Number.isFinite(costing?.cost)) return { ...part, value: costing.cost, costing }
-    const message = `${name}: ${nameOf(part.cost, "a cost")} gave ${costing?.cost}, not a finite number.`
+    const slot: Cost<Context> = part.cost
+    const hook = typeof slot === "function" ? slot : slot.cost.bind(slot)
+    const result = yield* callHook((signal) => hook(code, { ...context, signal }))
+    const costing = (Predicate.isObject(result) ? result : { cost: result }) as Costing
+    if (Number.isFinite(costing.cost)) return { ...part, value: costing.cost, costing }
+    const message = `${name}: ${nameOf(part.cost, "a cost")} gave ${costing.cost}, not a finite number.`
     return yield* new InputError({ message })
   })
   const cost = Effect.fnUntraced(function* (code: string, context: Context): Effect.fn.Return<Costing, unknown> {

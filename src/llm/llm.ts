@@ -72,7 +72,8 @@ export class LLM {
     const left = new AbortController()
     const finished = toPromiseInHook(
       streamTo(this, prompt, options, (piece) => pieces.write(piece)),
-      signal ? AbortSignal.any([signal, left.signal]) : left.signal,
+      signal,
+      left.signal,
     )
     const end = () => pieces.end()
     finished.then(end, end)

@@ -6,7 +6,7 @@ import type { ModelRequest, Reply } from "./messages.ts"
 import { CallObserver, PriceRequired } from "./observer.ts"
 import type { LLMOptions } from "./options.ts"
 import { pricerOf } from "./price.ts"
-import { separateThinking } from "./thinking.ts"
+import { separateThinking, type ThinkingPattern } from "./thinking.ts"
 import { addUsage, noUsage, type Usage } from "./usage.ts"
 
 export interface CallContext {
@@ -24,14 +24,11 @@ export class Model {
   usage: Usage = noUsage
   /** The methods of structured output that the server has refused: alone, or followed by the one schema at fault. */
   readonly refused = new Set<string>()
-  private readonly pricer: Effect.Effect<Pricer | undefined>
 
   constructor(
     readonly backend: Backend,
     readonly options: Omit<LLMOptions, "apiKey" | "headers" | "baseURL">,
-  ) {
-    this.pricer = options.price ? Effect.succeed(pricerOf(options.price)) : backend.listedPrice
-  }
+  ) {}
 
   call(request: ModelRequest, { purpose, sample, sink }: CallContext): Effect.Effect<Reply, ModelError> {
     const call = { model: this.backend.name, purpose, sample, request }
@@ -48,10 +45,11 @@ export class Model {
       "gen_ai.request.model": name.slice(colon + 1),
     }
     return Effect.gen({ self: this }, function* () {
-      const pricer = yield* this.pricer
+      const { price, thinkingPattern } = this.options
+      const pricer = price ? pricerOf(price) : yield* this.backend.listedPrice
       if (pricer === undefined && (yield* PriceRequired)) return yield* unknownPrice(name)
       const raw = yield* this.backend.send(request, sink)
-      const usage = usageOf(request, raw, pricer, this.options.price !== undefined)
+      const usage = usageOf(request, raw, pricer, price !== undefined)
       this.usage = addUsage(this.usage, usage)
       yield* Effect.annotateCurrentSpan({
         "gen_ai.usage.input_tokens": usage.inputTokens,
@@ -61,27 +59,27 @@ export class Model {
       if (lengthOf(raw) > maxReplyCharacters) {
         return yield* unusableReply("too-large", `${name}: the reply is above the limit of 2 MiB of text.`, "")
       }
-      return this.tidy(request, raw, usage)
+      return tidy(request, raw, usage, thinkingPattern)
     }).pipe(
       Effect.withSpan(`chat ${name.slice(colon + 1)}`, { kind: "client", attributes }, { captureStackTrace: false }),
     )
   }
+}
 
-  private tidy(request: ModelRequest, raw: RawReply, usage: Usage): Reply {
-    const { text, reasoning } = separateThinking(raw.text, this.options.thinkingPattern)
-    const toolCalls = raw.toolCalls.map((call, index) => ({
-      id: call.id || `call_${digest(request.messages, index).slice(0, 16)}`,
-      name: call.name,
-      arguments: call.arguments.trim() || "{}",
-    }))
-    return {
-      text,
-      reasoning: [raw.reasoning, reasoning].filter(Boolean).join("\n"),
-      toolCalls,
-      finish: raw.finish === "stop" && toolCalls.length > 0 ? "tool-calls" : raw.finish,
-      usage,
-      ...(raw.echo && toolCalls.length > 0 && { echo: raw.echo }),
-    }
+function tidy(request: ModelRequest, raw: RawReply, usage: Usage, pattern: ThinkingPattern): Reply {
+  const { text, reasoning } = separateThinking(raw.text, pattern)
+  const toolCalls = raw.toolCalls.map((call, index) => ({
+    id: call.id || `call_${digest(request.messages, index).slice(0, 16)}`,
+    name: call.name,
+    arguments: call.arguments.trim() || "{}",
+  }))
+  return {
+    text,
+    reasoning: [raw.reasoning, reasoning].filter(Boolean).join("\n"),
+    toolCalls,
+    finish: raw.finish === "stop" && toolCalls.length > 0 ? "tool-calls" : raw.finish,
+    usage,
+    ...(raw.echo && toolCalls.length > 0 && { echo: raw.echo }),
   }
 }
 

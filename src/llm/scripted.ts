@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import { attempt } from "../base/attempt.ts"
 import { InputError, messageOf } from "../base/errors.ts"
 import { callHook } from "../base/hook.ts"
 import { checkOptions, oneOf, rule, rules } from "../base/options.ts"
@@ -65,7 +66,7 @@ const scriptedBackend = (script: Script, requests: Array<ScriptedRequest>): Back
       )
       if (step instanceof Error) return yield* Effect.fail(step)
       const reply = typeof step === "string" ? { text: step } : step
-      const raw = yield* callHook(() => rawReply(reply))
+      const raw = yield* attempt(() => rawReply(reply))
       if (reply.delayMs) yield* Effect.sleep(reply.delayMs)
       return raw
     },
@@ -77,15 +78,17 @@ const scriptedBackend = (script: Script, requests: Array<ScriptedRequest>): Back
   ),
 })
 
+const replyRules = {
+  text: rule(Schema.String, "a string"),
+  json: rule(Schema.Unknown, "a JSON value"),
+  toolCalls: rules.list,
+  finish: oneOf(["stop", "length", "refusal"]),
+  usage: rules.object,
+  delayMs: rules.nonNegative,
+}
+
 function rawReply(reply: Exclude<ScriptedReply, string | Error>): RawReply {
-  checkOptions("a scripted reply", reply, {
-    text: rule(Schema.String, "a string"),
-    json: rule(Schema.Unknown, "a JSON value"),
-    toolCalls: rules.list,
-    finish: oneOf(["stop", "length", "refusal"]),
-    usage: rules.object,
-    delayMs: rules.nonNegative,
-  })
+  checkOptions("a scripted reply", reply, replyRules)
   const { text = "", json, toolCalls = [], finish = "stop", usage } = reply
   return {
     text: json === undefined ? text : JSON.stringify(json),

@@ -8,6 +8,7 @@ export interface Separated {
 
 const tagNames = ["think", "thinking", "thought"]
 const anyTag = `(?:${tagNames.join("|")})>`
+const someTag = new RegExp(`</?${anyTag}`, "i")
 const closingTag = new RegExp(`</${anyTag}`, "i")
 /** Fences, escapes, strings and code spans. */
 const quotation = /`{3,}|\\.|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|`[^`\n]+`(?!`)/
@@ -15,7 +16,7 @@ const quotation = /`{3,}|\\.|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|`[^`\n]+`(?!`)/
 /** Parts a reply's answer from the thinking that the model wrote into it. */
 export function separateThinking(reply: string, pattern: ThinkingPattern): Separated {
   if (pattern === false) return { text: reply, reasoning: "" }
-  if (pattern === undefined) return separateTags(reply)
+  if (pattern === undefined) return someTag.test(reply) ? separateTags(reply) : { text: reply, reasoning: "" }
   const everywhere = new RegExp(pattern, `${pattern.flags.replaceAll(/[gy]/g, "")}g`)
   const thoughts = reply.match(everywhere) ?? []
   return { text: thoughts.length === 0 ? reply : reply.replace(everywhere, "").trim(), reasoning: thoughts.join("\n") }
@@ -26,7 +27,7 @@ export function separateThinking(reply: string, pattern: ThinkingPattern): Separ
  * templates often put the opening one in the prompt. A tag in a string or a code block is part of the answer.
  */
 function separateTags(reply: string): Separated {
-  const landmarks = new RegExp(`</?${anyTag}|${quotation.source}`, "gi")
+  const landmarks = new RegExp(`${someTag.source}|${quotation.source}`, "gi")
   const thoughts: Array<string> = []
   let answer = ""
   let start = 0

@@ -1,4 +1,5 @@
-import { LLM, type LLMOptions } from "cupel"
+import { LLM } from "../../src/llm/llm.ts"
+import type { LLMOptions } from "../../src/llm/options.ts"
 import { modelServer, type Script } from "../support/model-server.ts"
 
 /** One provider for each protocol. */

@@ -1,10 +1,10 @@
-import { InputError, LLM } from "cupel"
 import { ScriptedModel } from "cupel/testing"
 import * as Effect from "effect/Effect"
 import { afterEach, describe, expect, test, vi } from "vitest"
+import { InputError } from "../../src/base/errors.ts"
 import { callHook } from "../../src/base/hook.ts"
 import { generate } from "../../src/llm/generate.ts"
-import { modelFromEnv } from "../../src/llm/llm.ts"
+import { LLM, modelFromEnv } from "../../src/llm/llm.ts"
 import { observeCalls, PriceRequired } from "../../src/llm/observer.ts"
 import { resolveEndpoint } from "../../src/llm/providers/endpoint.ts"
 import { modelServer } from "../support/model-server.ts"
@@ -133,6 +133,12 @@ describe("a call from a user's async hook", () => {
     const observed = observeCalls((call, send) => Effect.map(send, (reply) => ({ ...reply, text: call.purpose })))
     expect(await Effect.runPromise(observed(hook))).toBe("mine")
     expect(await llm.generate("Hi")).toBe("live")
+  })
+
+  test("still obeys a signal of its own", async () => {
+    const llm = new ScriptedModel([{ text: "late", delayMs: 3_600_000 }])
+    const hook = callHook(() => llm.generate("Hi", { signal: AbortSignal.timeout(5) }))
+    expect(await failure(Effect.runPromise(hook))).toMatchObject({ name: "TimeoutError" })
   })
 
   test("is cancelled with the hook, even if it was not given the signal", async () => {

@@ -1,8 +1,8 @@
-import { StructuredOutputError } from "cupel"
 import { ScriptedModel } from "cupel/testing"
 import * as Schema from "effect/Schema"
 import { describe, expect, test, vi } from "vitest"
 import { z } from "zod"
+import { StructuredOutputError } from "../../src/llm/errors.ts"
 import { connect, failure, providers, refusal } from "./connect.ts"
 
 const Person = Schema.Struct({ name: Schema.String, age: Schema.Int, email: Schema.optionalKey(Schema.String) })

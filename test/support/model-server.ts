@@ -81,7 +81,7 @@ export async function startModelServer(script: Script) {
       if (detailed.delayMs) await sleep(detailed.delayMs, undefined, { signal: gone.signal })
       respond(request, detailed, response)
     } catch (thrown) {
-      if (!gone.signal.aborted) respond(request, { status: 400, body: `the script threw: ${thrown}` }, response)
+      if (!gone.signal.aborted) respond(request, { status: 400, body: `the script threw: ${String(thrown)}` }, response)
     }
   })
   await once(server.listen({ port: 0, host: "127.0.0.1", backlog: 2048 }), "listening")

@@ -1,9 +1,8 @@
+import { randomUUID } from "node:crypto"
 import { join } from "node:path"
 import { format } from "node:util"
 import { onTestFinished, vi } from "vitest"
 import { modelServer, type Script } from "./model-server.ts"
-
-let runs = 0
 
 /**
  * Runs a file of examples/ against a scripted loopback model, and gives what it logged and the requests that it made.
@@ -18,7 +17,7 @@ export async function runExample(file: string, script: Script = [{ status: 400 }
   const log = vi.spyOn(console, "log").mockImplementation((...values) => void lines.push(format(...values)))
   try {
     const path = join(import.meta.dirname, "../../examples", file)
-    await import(/* @vite-ignore */ `${path}?run=${runs++}`)
+    await import(/* @vite-ignore */ `${path}?run=${randomUUID()}`)
   } finally {
     log.mockRestore()
   }
