@@ -35,11 +35,14 @@ export function requireWhole(name: string, reply: Reply): Effect.Effect<Reply, M
 export const askWhole = Effect.fnUntraced(function* (conversation: Conversation, request: ModelRequest) {
   const { model } = conversation
   const first = yield* model.call(request, conversation)
-  if (first.finish !== "length" || request.maxTokens !== undefined) {
-    return yield* requireWhole(model.backend.name, first)
+  const reply =
+    first.finish === "length" && request.maxTokens === undefined
+      ? yield* model
+          .call({ ...request, maxTokens: largerLimit(request, first) }, conversation)
+          .pipe(Effect.catchIf(isRefusedRequest, () => Effect.succeed(first)))
+      : first
+  if (reply.finish === "stop" && reply.text === "" && reply.reasoning !== "") {
+    return yield* unusableReply("bad-reply", `${model.backend.name} reasoned, but gave no answer.`, "")
   }
-  const second = yield* model
-    .call({ ...request, maxTokens: largerLimit(request, first) }, conversation)
-    .pipe(Effect.catchIf(isRefusedRequest, () => Effect.succeed(first)))
-  return yield* requireWhole(model.backend.name, second)
+  return yield* requireWhole(model.backend.name, reply)
 })

@@ -180,6 +180,11 @@ describe("truncation", () => {
     expect(await failure(code(llm))).toMatchObject({ kind, fatal: false })
   })
 
+  test("thinking that never ends is not an empty answer", async () => {
+    const { llm } = await connect("vllm", ["<think>Let me see"])
+    expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "bad-reply", fatal: false })
+  })
+
   test("a limit that the user set is kept for text", async () => {
     const { llm, requests } = await connect("vllm", [{ text: "Once upon", finish: "length" }], { maxTokens: 2 })
     expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "truncated", text: "Once upon" })
