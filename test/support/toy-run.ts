@@ -6,10 +6,10 @@ import { resolveStrategy, Runtime } from "../../src/runtime/runtime.ts"
 import { toyTarget } from "./toy-target.ts"
 
 /** Runs the toy target as an agent would: through the levels, with a journal if a folder is named. */
-export function runToy({ strategy, target, signal, body, ...options }: any) {
+export function runToy({ strategy, target, signal, body, kind = "toy", ...options }: any) {
   const runtime = options.runtime ?? new Runtime({ journal: false })
   const merged = resolveStrategy({ runtime, call: strategy })
-  const settings = { runtime, target: "toy", name: "toy", identity: "toy", strategy: merged, ...options }
+  const settings = { runtime, target: kind, name: "toy", identity: "toy", strategy: merged, ...options }
   return toPromise(withRun(settings, body ?? ((run) => run.search(toyTarget(target), merged))), signal)
 }
 

@@ -4,7 +4,7 @@ import { digest } from "../../base/digest.ts"
 import { InputError } from "../../base/errors.ts"
 import type { HookResult } from "../../base/hook.ts"
 import { checkOptions, oneOf, rules, satisfying } from "../../base/options.ts"
-import { kernelStrategyRules, type KernelStrategy } from "../../kernel/hooks.ts"
+import { tuneStrategyRules, type TuneStrategy } from "../../kernel/strategies/tuning-strategy.ts"
 import { LLM, modelFromEnv } from "../../llm/llm.ts"
 import type { LLMOptions } from "../../llm/options.ts"
 import type { CallOptions } from "../../runtime/run-options.ts"
@@ -24,8 +24,8 @@ export interface SearchTask {
 type PolicyData =
   ({ readonly policy: "beam" } & BeamOptions) | ({ readonly policy: "evolutionary" } & EvolutionaryOptions)
 
-export type ExperimentStrategy = Omit<KernelStrategy, "budget" | "seed" | "search"> & {
-  readonly search?: KernelStrategy["search"] | PolicyData
+export type ExperimentStrategy = Omit<TuneStrategy, "budget" | "seed" | "search"> & {
+  readonly search?: TuneStrategy["search"] | PolicyData
 }
 
 /** `null` is no model: candidates then come from the built-in rewrites, or from the strategy's generator. */
@@ -60,7 +60,7 @@ export interface Named<A> {
 export interface Plan {
   readonly name: string
   readonly tasks: ReadonlyArray<{ readonly name: string; readonly value: string | SearchTask }>
-  readonly strategies: ReadonlyArray<Named<KernelStrategy>>
+  readonly strategies: ReadonlyArray<Named<TuneStrategy>>
   readonly models: ReadonlyArray<Named<LLM | undefined>>
   readonly seeds: ReadonlyArray<number>
   readonly budget: Budget
@@ -139,19 +139,19 @@ function nameTasks(tasks: Experiment["tasks"]): Plan["tasks"] {
   })
 }
 
-function strategyOf(name: string, given: ExperimentStrategy, budget: Budget, owner: string): Named<KernelStrategy> {
+function strategyOf(name: string, given: ExperimentStrategy, budget: Budget, owner: string): Named<TuneStrategy> {
   const shared = ["budget", "seed"].find((field) => field in given)
   if (shared) {
     throw new InputError({ message: `${owner}: it may not have its own "${shared}". The experiment's holds for all.` })
   }
   const strategy = { ...given, search: policyFrom(given.search, owner) }
-  checkStrategy(owner, { ...strategy, budget }, kernelStrategyRules)
+  checkStrategy(owner, { ...strategy, budget }, tuneStrategyRules)
   // Unless a strategy limits itself, the budget is what ends its runs.
   const maxIterations = given.maxIterations ?? budget.evaluations ?? fallbackIterations
   return { name, value: { ...strategy, maxIterations }, fingerprint: fingerprintOf(given) }
 }
 
-function policyFrom(search: ExperimentStrategy["search"], owner: string): KernelStrategy["search"] {
+function policyFrom(search: ExperimentStrategy["search"], owner: string): TuneStrategy["search"] {
   if (!Predicate.hasProperty(search, "policy")) return search
   const { policy, ...options } = search
   checkOptions(owner, { policy }, { policy: oneOf(["beam", "evolutionary"]) })
