@@ -75,14 +75,14 @@ export default async function (input: Input): Promise<Output> {
 
 async function verifying() {
   const agent = new Agent(billing)
-  const times = await timeEach(110, async (index) => {
+  const times = await timeEach(130, async (index) => {
     const { best } = await agent.search(
       { customer: "c" },
       { strategy: { numCandidates: 1, generate: () => thirtyLines(index) } },
     )
     assert.ok(best && best.cost > 0)
   })
-  console.log(`A search of one new 30-line program (syntax, types, cost, journal): ${spread(times.slice(10))}`)
+  console.log(`A search of one new 30-line program (syntax, types, cost, journal): ${spread(times.slice(30))}`)
   console.log(`  the first, which loads the compiler: ${times[0]!.toFixed(0)} ms`)
 }
 
@@ -100,7 +100,7 @@ function scriptedReply({ prompt, index }: { prompt: string; index: number }) {
   if (prompt.includes("It is right")) return JSON.stringify({ reason: "It adds.", pass: true })
   return prompt.includes("# Declarations")
     ? `\`\`\`ts\nexport default async function (input) {\n  const sum${index} = await add(input)\n  return { total: sum${index} }\n}\n\`\`\``
-    : `\`\`\`python\nsum${index} = await add(a=a, b=b)\noutput = Answer(total=sum${index}.result)\n\`\`\``
+    : `\`\`\`python\nsum${index} = await add(a=a, b=b)\noutput = Answer(total=sum${index})\n\`\`\``
 }
 
 async function judgedSearch(command: string, args: ReadonlyArray<string>) {

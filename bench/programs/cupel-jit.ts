@@ -14,14 +14,12 @@ const add = tool({
 })
 const judge = new QualitativeCriteria({ expression: "It is right", llm, numSamples: 3, minPass: 3 })
 const agent = new Agent({
-  ...{
-    name: "total",
-    description: "Adds a and b.",
-    input: Pair,
-    output: z.object({ total: z.int() }),
-    tools: [add],
-    llm,
-  },
+  name: "total",
+  description: "Adds a and b.",
+  input: Pair,
+  output: z.object({ total: z.int() }),
+  tools: [add],
+  llm,
   strategy: { numCandidates: 8, verify: judge },
 })
 

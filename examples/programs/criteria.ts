@@ -15,7 +15,11 @@ const agent = new Agent({
     verify: new QualitativeCriteria({ expression: "It is right, also at the edges", llm, numSamples: 3, minPass: 2 }),
     cost: new QuantitativeCriteria({
       expression: "How hard is it to follow? 0 is plain and 10 is tangled.",
-      ...{ llm, min: 0, max: 10, agg: "avg", numSamples: 3 },
+      llm,
+      min: 0,
+      max: 10,
+      agg: "avg",
+      numSamples: 3,
     }),
   },
 })

@@ -17,4 +17,7 @@ const agent = new Agent({
 })
 
 const { best, candidates } = await agent.search(21)
-console.log(`${best?.cost} lines, of`, candidates.map(({ cost }) => cost).sort())
+console.log(
+  `${best?.cost} lines, of`,
+  candidates.map(({ cost = Infinity }) => cost).sort((a, b) => a - b),
+)

@@ -103,7 +103,9 @@ export class Agent<I extends Schemas = undefined, O extends Schemas = undefined>
     this.runtime = runtime
     this.strategy = strategy
     this.setting = {
-      ...{ name, description, skills },
+      name,
+      description,
+      skills,
       input: boundaryOf(options.input, `${owner}: input`),
       output: boundaryOf(options.output, `${owner}: output`),
       toolbox: toolboxOf(owner, tools),

@@ -11,7 +11,7 @@ import { ProgramError } from "./errors.ts"
 import { EffectLedger } from "./run/effect-ledger.ts"
 import { runLive } from "./run/live-run.ts"
 import { RunFailure } from "./run/run-program.ts"
-import { asAgent, type Job, noProgram, type SearchFailure, searchWith } from "./search.ts"
+import { asAgent, type Job, noProgram, type SearchFailure, searchWith, warnOfFailure } from "./search.ts"
 import type { Setting } from "./setting.ts"
 import { type Plan, planSearch } from "./target.ts"
 import { Tool } from "./tools/tool.ts"
@@ -59,6 +59,7 @@ export const compile = Effect.fnUntraced(function* <In, Out>(
 
   const result = yield* searchWith(job, plan, null, () => target)
   if (result.best === undefined) return yield* noProgram(setting.name, result, [])
+  warnOfFailure(result)
   const { code } = result.best
   const keeping = writeCached(path, code, target.task.declarations)
   // The program has been paid for, so a folder that cannot be written does not lose it.

@@ -4,10 +4,11 @@ import { InputError } from "../base/errors.ts"
 import type { Message } from "../llm/messages.ts"
 import type { MessageContext } from "../runtime/context.ts"
 import type { RunResult } from "../runtime/run.ts"
+import { warmSandbox } from "../runtime/sandbox/threads.ts"
 import type { ProgramError } from "./errors.ts"
 import { type AnsweredCall, type LiveRun, runLive } from "./run/live-run.ts"
 import { RunFailure } from "./run/run-program.ts"
-import { type Job, noProgram, searchWith, type SearchFailure } from "./search.ts"
+import { type Job, noProgram, searchWith, type SearchFailure, warnOfFailure } from "./search.ts"
 import { planSearch } from "./target.ts"
 
 export interface JitJob extends Job {
@@ -36,6 +37,7 @@ export const searchAndRun = Effect.fnUntraced(function* (
 ): Effect.fn.Return<LiveRun, SearchFailure | ProgramError> {
   const planned = yield* plan(job)
   const { setting, target, ledger } = planned
+  warmSandbox()
   const withheld = new Map<string, string>()
   const conceal = (code: string, { message, outline }: RunFailure) => {
     withheld.set(code, message)
@@ -52,6 +54,7 @@ export const searchAndRun = Effect.fnUntraced(function* (
     const candidates = result.candidates.map((one) => ({ ...one, reason: withheld.get(one.code) ?? one.reason }))
     return yield* noProgram(setting.name, { ...result, candidates }, ledger.calls)
   }
+  warnOfFailure(result)
   if (job.context) yield* job.context.write(exchangeOf(job.input, result.output))
   return result.output
 })

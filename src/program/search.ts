@@ -34,6 +34,11 @@ export function searchWith<Output = never>(
   )
 }
 
+/** For calls whose result has no place for it: the search had a winner when something fatal cut it short. */
+export function warnOfFailure({ failure }: Pick<RunResult, "failure">): void {
+  if (failure) process.emitWarning(`The search ended early, with the best program so far: ${failure.message}`, "Cupel")
+}
+
 const maxReasons = 3
 
 /** Says why a search has no winner. */

@@ -3,7 +3,6 @@ import * as Result from "effect/Result"
 import { attempt } from "../base/attempt.ts"
 import { InputError } from "../base/errors.ts"
 import type { Message } from "../llm/messages.ts"
-import { warmSandbox } from "../runtime/sandbox/threads.ts"
 import type { Generate, VerifyResult } from "../strategy/hooks.ts"
 import type { Target } from "../strategy/target.ts"
 import { traceProgram } from "./analysis/trace.ts"
@@ -65,7 +64,13 @@ export const planSearch = Effect.fnUntraced(function* (
   const ledger = new EffectLedger()
   const { name, description, skills, llm } = setting
   const task: ProgramTask = {
-    ...{ name, description, mode, skills, requirements, history, llm },
+    name,
+    description,
+    mode,
+    skills,
+    requirements,
+    history,
+    llm,
     input: hideInput ? undefined : input,
     declarations: declarationsFor(setting),
     get callsMade() {
@@ -111,11 +116,10 @@ let isWarm = false
 /** Long enough for the first requests to have left, since loading the compiler holds up the thread. */
 const warmAfterMs = 400
 
-/** Loads the compiler and starts a sandbox while the model is thinking. */
+/** Loads the compiler while the model is thinking. */
 export const warmUp: Effect.Effect<void> = Effect.sync(() => {
   if (isWarm) return
   isWarm = true
-  warmSandbox()
   const sample = "export default async function (input) { return [input].map((item) => item) }"
   Result.map(parseProgram(sample), (syntax) => findTypeErrors(syntax, "type Input = any; type Output = any"))
   transpile(sample)

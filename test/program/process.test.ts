@@ -15,9 +15,3 @@ it("a script loads nothing heavy on import, and exits by itself", async () => {
   const heavy = /typescript|openai|anthropic|modelcontextprotocol|koffi|quickjs|jitl|tree-sitter/
   expect(packages.filter((name) => heavy.test(name))).toEqual([])
 })
-
-it("the examples compile, and what is marked as an error in types.ts does not", async () => {
-  const tsc = join(import.meta.dirname, "../../node_modules/typescript/bin/tsc")
-  const { stdout } = await run([tsc, "--project", import.meta.dirname]).catch((failure) => failure)
-  expect(stdout).toBe("")
-})

@@ -1,4 +1,4 @@
-// A user's script, run in a process of its own. It closes nothing, and must exit all the same.
+// A user's script, run in a process of its own. It leaves a server open, and must exit all the same.
 import { Session } from "node:inspector"
 import { join } from "node:path"
 import { Agent, mcpTools } from "../../src/index.ts"
@@ -11,7 +11,9 @@ session.on("Debugger.scriptParsed", ({ params }) => packages.add(/.*node_modules
 session.post("Debugger.enable")
 session.disconnect()
 
-const tools = await mcpTools({ command: process.execPath, args: [join(import.meta.dirname, "mcp-server.mjs")] })
+const connect = () => mcpTools({ command: process.execPath, args: [join(import.meta.dirname, "mcp-server.mjs")] })
+await (await connect()).close()
+const tools = await connect()
 const generate = () => `export default async (title: string) => lend({ title })`
 const output = await new Agent({ tools, strategy: { generate } }).jit("Atlas")
 console.log(JSON.stringify({ output, packages: [...packages] }))

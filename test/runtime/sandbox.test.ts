@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest"
 import { toPromise } from "../../src/base/promise.ts"
 import { runInSandbox } from "../../src/runtime/sandbox/sandbox.ts"
 
-function run(body, { limits = {}, input = undefined, signal = undefined, calls = [] } = {}) {
+function run(body, { limits = {}, input, signal, calls = [] } = {}) {
   const functions = new Map([
     ["echo", (value) => Effect.sync(() => (calls.push(value), value))],
     ["broken", () => Effect.fail(new Error("out of order"))],

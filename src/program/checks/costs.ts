@@ -48,10 +48,11 @@ export class MeasuredLatency {
       Effect.map(this.examples.run(setting, code, input), ({ timeMs, spared }) =>
         spared.reduce((sum, tool) => sum + setting.latencies.latencyMsOf(tool), timeMs),
       )
-    return Effect.gen({ self: this }, function* () {
-      const inputs = yield* this.examples.inputsFor(setting)
+    const { examples, repeats } = this
+    return Effect.gen(function* () {
+      const inputs = yield* examples.inputsFor(setting)
       let totalMs = 0
-      for (const input of inputs) totalMs += Math.min(...(yield* Effect.replicateEffect(timeOnce(input), this.repeats)))
+      for (const input of inputs) totalMs += Math.min(...(yield* Effect.replicateEffect(timeOnce(input), repeats)))
       return totalMs / inputs.length
     }).pipe(this.#stopwatch.withPermits(1))
   }

@@ -10,6 +10,7 @@ import { prompt } from "../../base/prompt.ts"
 import type { FatalError } from "../../strategy/fatal.ts"
 import type { HookContext, VerifyResult } from "../../strategy/hooks.ts"
 import { sampleOf } from "../json-schema.ts"
+import { identifierOf } from "../language/identifier.ts"
 import { callTool, type Dispatch, type Ran, type RunFailure, runProgram } from "../run/run-program.ts"
 import type { Setting } from "../setting.ts"
 import { inspectionOf } from "../task.ts"
@@ -85,7 +86,7 @@ export class Examples extends Requirement {
         if (Result.isFailure(trial) && trial.failure._tag !== "RunFailure") return yield* Effect.fail(trial.failure)
         const problem = Result.isFailure(trial)
           ? trial.failure.message
-          : yield* this.compare(trial.success, this.examples[index] ?? { input })
+          : yield* compare(trial.success, this.examples[index] ?? { input }, this.options)
         if (problem) return { ok: false, reason: `On the example input ${brief(input)}: ${problem}` }
       }
       return true
@@ -112,23 +113,30 @@ export class Examples extends Requirement {
       }))
     })
   }
+}
 
-  private compare({ value, json, spared }: Trial, example: Example): Effect.Effect<string | undefined, unknown> {
-    const { output } = example
-    const test = Predicate.isFunction(output)
-      ? (output as (value: unknown) => HookResult<unknown>)
-      : (actual: unknown) => !("output" in example) || isClose(actual, output)
-    const faked = new Set(spared.map(({ name }) => name).filter((name) => !this.options.standIns?.[name]))
-    const note =
-      faked.size === 0
-        ? ""
-        : ` Not read-only and without a stand-in, so answered by a placeholder: ${[...faked].join(", ")}.`
-    const expected = Predicate.isFunction(output) ? "which fails the example's test" : `not ${brief(output)}`
-    return Effect.map(
-      callHook(() => test(value)),
-      (passes) => (passes === true ? undefined : `it returned ${brief(json)}, ${expected}.${note}`),
-    )
-  }
+/** What is wrong with the output, if anything. */
+function compare(
+  { value, json, spared }: Trial,
+  example: Example,
+  { standIns }: ExamplesOptions,
+): Effect.Effect<string | undefined, unknown> {
+  const { output } = example
+  const test = Predicate.isFunction(output)
+    ? (output as (value: unknown) => HookResult<unknown>)
+    : (actual: unknown) => !("output" in example) || isClose(actual, output)
+  const faked = new Set(
+    spared.map(({ name }) => name).filter((name) => !standIns?.[name] && !standIns?.[identifierOf(name)]),
+  )
+  const note =
+    faked.size === 0
+      ? ""
+      : ` Not read-only and without a stand-in, so answered by a placeholder: ${[...faked].join(", ")}.`
+  const expected = Predicate.isFunction(output) ? "which fails the example's test" : `not ${brief(output)}`
+  return Effect.map(
+    callHook(() => test(value)),
+    (passes) => (passes === true ? undefined : `it returned ${brief(json)}, ${expected}.${note}`),
+  )
 }
 
 const placeholder = ({ name, input, core }: Tool, json: unknown) =>

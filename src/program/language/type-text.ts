@@ -82,9 +82,9 @@ export class TypeWriter {
     const key = digest(pointer, reachableFrom(target, root))
     const known = this.names.get(key)
     if (known !== undefined) return known
-    const word = identifierOf(pointer === "#" ? "Node" : (pointer.split("/").at(-1) ?? "")).replace(/^_+/, "")
-    const base = word.charAt(0).toUpperCase() + word.slice(1)
-    let name = isIdentifier(base) && !libraryTypes.has(base) ? base : `Type${base}`
+    const word = identifierOf(pointer === "#" ? "Node" : (pointer.split("/").at(-1) ?? "")).replace(/^_+|_+$/g, "")
+    const base = /^\p{L}/u.test(word) ? word.charAt(0).toUpperCase() + word.slice(1) : `Type${word}`
+    let name = isIdentifier(base) && !libraryTypes.has(base) ? base : `${base}Value`
     for (let count = 2; this.taken.has(name); count++) name = `${name.replace(/_\d+$/, "")}_${count}`
     this.taken.add(name)
     this.names.set(key, name)
@@ -97,7 +97,8 @@ const anyObject = "Record<string, any>"
 
 const libraryTypes = new Set(
   `Record Partial Required Readonly Pick Omit Exclude Extract Parameters ReturnType Awaited Iterable Iterator Generator
-  ReadonlyArray PropertyKey PropertyDescriptor`.split(/\s+/),
+  ReadonlyArray ArrayLike PromiseLike PropertyKey PropertyDescriptor ErrorOptions Uppercase Lowercase Capitalize
+  TypeError RangeError SyntaxError ReferenceError AggregateError ArrayBuffer DataView WeakMap WeakSet`.split(/\s+/),
 )
 
 /** Two definitions of one name are the same type only if all that they refer to is the same too. */

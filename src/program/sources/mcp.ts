@@ -35,14 +35,17 @@ export const connectMcp = Effect.fnUntraced(function* (
   yield* attempt(() => checkMcpOptions(options))
   const { Client } = yield* Effect.promise(() => import("@modelcontextprotocol/client"))
   const client = new Client({ name: "cupel", version: "1" })
-  const close = () => client.close()
+  const close = () => {
+    hold(client.transport, "ref")
+    return client.close()
+  }
   const server = "url" in options ? new URL(options.url).origin : `"${options.command}"`
   return yield* Effect.tryPromise({
     try: async (signal) => {
       const transport = await transportFor(options)
       await client.connect(transport, { signal })
       const { tools } = await client.listTools(undefined, { signal })
-      release(transport)
+      hold(transport, "unref")
       return tools
     },
     catch: (thrown) => new EnvironmentError({ message: `Cannot use the MCP server ${server}: ${messageOf(thrown)}` }),
@@ -87,12 +90,12 @@ const withoutListening = (url: string | URL, init?: RequestInit): Promise<Respon
     ? Promise.resolve(new Response(null, { status: 405 }))
     : fetch(url, init)
 
-/** Lets the process exit beside an idle server, which then sees its input end. A call's own timer holds it meanwhile. */
-function release(transport: Transport): void {
-  const child: unknown = Reflect.get(transport, "_process")
+/** Whether a server's process keeps this one alive. An idle one must not; during a call, the call's timer does. */
+function hold(transport: Transport | undefined, how: "ref" | "unref"): void {
+  const child: unknown = transport && Reflect.get(transport, "_process")
   if (!(child instanceof ChildProcess)) return
-  child.unref()
-  for (const pipe of [child.stdin, child.stdout]) if (pipe instanceof Socket) pipe.unref()
+  child[how]()
+  for (const pipe of [child.stdin, child.stdout]) if (pipe instanceof Socket) pipe[how]()
 }
 
 const toolOf = (client: Client, listed: McpTool, { prefix = "" }: Selection): Tool =>

@@ -16,6 +16,8 @@ const decode = Schema.decodeUnknownOption(Schema.fromJsonString(Stored))
 const guessMs = { model: 10_000, other: 1000 }
 /** The mean is over about this many of the latest calls. */
 const window = 20
+/** Less than this is the noise of measuring, which should not decide between programs. */
+const leastMs = 1
 const saveEveryMs = 5000
 
 const books = new Map<string, LatencyBook>()
@@ -44,7 +46,7 @@ export class LatencyBook {
     if (tool.latencyMs !== undefined) return
     const { meanMs, calls } = this.known().get(keyOf(tool)) ?? { meanMs: 0, calls: 0 }
     this.known().set(keyOf(tool), {
-      meanMs: meanMs + (timeMs - meanMs) / Math.min(calls + 1, window),
+      meanMs: meanMs + (Math.max(leastMs, timeMs) - meanMs) / Math.min(calls + 1, window),
       calls: calls + 1,
     })
     this.isChanged = true

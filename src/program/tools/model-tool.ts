@@ -26,7 +26,12 @@ export function modelTool<S extends SchemaOf = typeof Schema.String>(
   const settings = { purpose: "tool" }
   return asModel(
     tool<typeof Schema.String, SchemaOf>({
-      ...{ name, description, latencyMs, input: Schema.String, output: schema ?? Schema.String, readOnly: true },
+      name,
+      description,
+      latencyMs,
+      input: Schema.String,
+      output: schema ?? Schema.String,
+      readOnly: true,
       execute: (text) => (schema ? generate(llm, text, { ...settings, schema }) : generate(llm, text, settings)),
     }),
   )

@@ -7,6 +7,8 @@ import type { Report, Settle, Start } from "./protocol.ts"
 /** One run of untrusted code. It advances in slices, each until the code ends or can only wait for the host. */
 export class Guest {
   isOver = false
+  /** An exception passed through the interpreter, and may have left its stack in any state. */
+  isDamaged = false
   private bridge: QuickJSHandle | undefined
   private ending: Ending | undefined
   /** Calls leave only at the end of a slice, so a loop that floods a tool without awaiting never reaches it. */
@@ -18,7 +20,7 @@ export class Guest {
   private deadline = Infinity
 
   constructor(
-    private readonly interpreter: Interpreter,
+    readonly interpreter: Interpreter,
     private readonly request: Start,
     private readonly report: (report: Report) => void,
   ) {
@@ -55,6 +57,7 @@ export class Guest {
       while (!this.mustStop() && runtime.hasPendingJob()) runtime.executePendingJobs(100).unwrap()
       if (this.callsOpen === 0 && !this.mustStop()) this.send("finish")
     } catch (thrown) {
+      this.isDamaged = true
       if (!this.mustStop()) this.ending = { kind: "threw", message: String(thrown), stack: stackOf(thrown) }
     }
     this.computeMs += performance.now() - began

@@ -8,15 +8,18 @@ import {
   type QuickJSSyncVariant,
 } from "quickjs-emscripten-core"
 
-/** One instance of QuickJS with a memory of its own. It serves one run and is then left to the garbage collector. */
+/** A QuickJS for one run. */
 export interface Interpreter {
   readonly vm: QuickJSContext
   readonly memoryBytes: number
   readonly isOutOfMemory: () => boolean
+  /** Ends this interpreter and gives the next. Call it only when no call into this one was left by an exception. */
+  readonly renew: () => Promise<Interpreter>
 }
 
 // Node has WebAssembly, but TypeScript declares it only along with the DOM.
 interface Memory {
+  readonly buffer: ArrayBuffer
   grow(pages: number): number
 }
 declare const WebAssembly: {
@@ -48,6 +51,16 @@ export async function newInterpreter(memoryBytes: number): Promise<Interpreter> 
   const quickjs = await newQuickJSWASMModuleFromVariant(
     newVariant(variant as unknown as QuickJSSyncVariant, { wasmModule, wasmMemory }),
   )
-  const vm = quickjs.newRuntime({ maxStackSizeBytes: stackBytes }).newContext()
-  return { vm, memoryBytes, isOutOfMemory: () => refused }
+  // Putting back every byte is as good as a new instance, whose memory would soon force a full garbage collection.
+  const pristine = new Uint8Array(wasmMemory.buffer).slice()
+  const begin = (): Interpreter => {
+    const vm = quickjs.newRuntime({ maxStackSizeBytes: stackBytes }).newContext()
+    return { vm, memoryBytes, isOutOfMemory: () => refused, renew }
+  }
+  const renew = async () => {
+    if (refused || wasmMemory.buffer.byteLength > pristine.length) return newInterpreter(memoryBytes)
+    new Uint8Array(wasmMemory.buffer).set(pristine)
+    return begin()
+  }
+  return begin()
 }

@@ -11,6 +11,14 @@ export interface SandboxLimits {
   readonly toolCalls: number
 }
 
+export const defaultLimits: SandboxLimits = {
+  computeMs: 5000,
+  timeoutMs: 600_000,
+  memoryBytes: 128 * 2 ** 20,
+  outputBytes: 8 * 2 ** 20,
+  toolCalls: 1000,
+}
+
 /** A value as JSON, or `undefined` for no value. */
 export type JsonText = string | undefined
 

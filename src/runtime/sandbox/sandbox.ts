@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
 import * as Schema from "effect/Schema"
 import { EnvironmentError, messageOf } from "../../base/errors.ts"
-import { type Call, type Ending, fromJsonText, guestFile, type Limit, toJsonText } from "./protocol.ts"
+import { type Call, defaultLimits, type Ending, fromJsonText, guestFile, type Limit, toJsonText } from "./protocol.ts"
 import type { Report, SandboxLimits, Settle, Start } from "./protocol.ts"
 import { borrowThread, type Loan } from "./threads.ts"
 
@@ -31,14 +31,6 @@ export interface SandboxResult {
   /** What the code gave to `console`. */
   readonly log: string
   readonly computeMs: number
-}
-
-export const defaultLimits: SandboxLimits = {
-  computeMs: 5000,
-  timeoutMs: 600_000,
-  memoryBytes: 128 * 2 ** 20,
-  outputBytes: 8 * 2 ** 20,
-  toolCalls: 1000,
 }
 
 type Ended = Extract<Report, { kind: "ended" }>

@@ -1,30 +1,33 @@
 // The script of a sandbox thread. It serves one run at a time, each in an interpreter of its own.
 import { parentPort, workerData } from "node:worker_threads"
 import { Guest } from "./guest.ts"
-import { type Interpreter, newInterpreter } from "./interpreter.ts"
-import type { Settle, Start } from "./protocol.ts"
+import { newInterpreter } from "./interpreter.ts"
+import { defaultLimits, type Settle, type Start } from "./protocol.ts"
 
 /** When the running slice must end, in nanoseconds of the monotonic clock, or 0 between slices. The host reads it. */
 const busyUntil = workerData as BigInt64Array
 
-let spare: Promise<Interpreter> | undefined
+/** Made ready between runs. */
+let spare = newInterpreter(defaultLimits.memoryBytes)
 let guest: Guest | undefined
 
 async function start(request: Start): Promise<void> {
   const { memoryBytes } = request.limits
   const ready = await spare
-  const interpreter = ready?.memoryBytes === memoryBytes ? ready : await newInterpreter(memoryBytes)
+  const interpreter = ready.memoryBytes === memoryBytes ? ready : await newInterpreter(memoryBytes)
   const started = new Guest(interpreter, request, (report) => parentPort?.postMessage(report))
   guest = started
   advance(started, () => started.start())
-  spare = newInterpreter(memoryBytes)
 }
 
 function advance(running: Guest, slice: () => void): void {
   Atomics.store(busyUntil, 0, process.hrtime.bigint() + BigInt(Math.ceil(running.remainingMs * 1e6)))
   slice()
   Atomics.store(busyUntil, 0, 0n)
-  if (running.isOver) guest = undefined
+  if (!running.isOver) return
+  const { interpreter, isDamaged } = running
+  guest = undefined
+  spare = isDamaged ? newInterpreter(interpreter.memoryBytes) : interpreter.renew()
 }
 
 parentPort?.on("message", (message: Start | Settle) => {

@@ -79,6 +79,11 @@ describe("declarations", () => {
     expect(text).toContain(`f(input?: {\n  /** Years (integer, minimum 0) */\n  "an-age"?: number\n}): Promise<Pet>`)
   })
 
+  it("do not take the name of one of the language's own types", () => {
+    const failure = { $ref: "#/$defs/Error", $defs: { Error: { type: "number" } } }
+    expect(declarationsOf({ takes: failure, gives: failure }, [])).toContain("type Input = ErrorValue")
+  })
+
   it("give every tool a name that a program can call", () => {
     expect(["get-weather", "delete", "3d.render", "añadir"].map(identifierOf)).toEqual([
       "get_weather",

@@ -1,8 +1,6 @@
 import { afterEach, describe, expect, it, vi } from "vitest"
 import { ScriptedModel } from "../../src/testing.ts"
-import { agentWith, inTurn, reply, serve, spy } from "../program/fixtures.ts"
-
-afterEach(() => vi.unstubAllEnvs())
+import { agentWith, inTurn, reply, serve, spy } from "./fixtures.ts"
 
 async function collector(env = {}, status = 200) {
   const requests = []
@@ -15,6 +13,8 @@ async function collector(env = {}, status = 200) {
 }
 
 describe("OpenTelemetry", () => {
+  afterEach(() => vi.unstubAllEnvs())
+
   it("exports one trace for a call, with the conventions' names and none of its values", async () => {
     const requests = await collector({
       OTEL_EXPORTER_OTLP_PROTOCOL: "http/json",

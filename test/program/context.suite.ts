@@ -4,7 +4,7 @@ import { join } from "node:path"
 import { describe, expect, it } from "vitest"
 import { Runtime } from "../../src/index.ts"
 import { ScriptedModel } from "../../src/testing.ts"
-import { agentWith, reply, spy } from "../program/fixtures.ts"
+import { agentWith, reply, spy } from "./fixtures.ts"
 import { scratch } from "../support/scratch.ts"
 
 const said = (content) => ({ role: "user", content })

@@ -167,6 +167,12 @@ describe("a failure while running", () => {
     expect(llm.requests[1].prompt).toMatch(/pay\(5\): gave 105[^]*failed at line 3: Error: oops/)
   })
 
+  it("is met once, however many lanes wrote that program", async () => {
+    const look = spy("look", { readOnly: true })
+    const strategy = { ...inTurn(`await look(1); throw 1`, `return 2`), numCandidates: 3 }
+    expect([await agentWith({ tools: [look], strategy }).jit(0), look.calls]).toEqual([2, [1]])
+  })
+
   it("does not let an older program redo the effect in other words", async () => {
     const pay = spy("pay")
     const strategy = sideBySide(

@@ -3,16 +3,16 @@ import { runExample } from "../support/run-example.ts"
 import { scratch } from "../support/scratch.ts"
 import { reply } from "./fixtures.ts"
 
-beforeEach(() => {
-  const home = process.cwd()
-  process.chdir(scratch())
-  return () => process.chdir(home)
-})
-
 const run = (name, script) => runExample(`programs/${name}.ts`, script)
 const double = reply(`return input * 2`)
 
 describe("examples/programs", () => {
+  beforeEach(() => {
+    const home = process.cwd()
+    process.chdir(scratch())
+    return () => process.chdir(home)
+  })
+
   it("jit-and-aot", async () => {
     const sum = reply(`const [a, b] = input.problem.split("+").map(Number)\nreturn add({ a, b })`)
     const { output, requests } = await run("jit-and-aot", [sum])

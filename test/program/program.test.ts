@@ -1,0 +1,12 @@
+// The suites share one process, because each would otherwise spend seconds loading and warming the compiler.
+import "./language.suite.ts"
+import "./analysis.suite.ts"
+import "./compact.suite.ts"
+import "./agent.suite.ts"
+import "./checks.suite.ts"
+import "./aot.suite.ts"
+import "./sources.suite.ts"
+import "./context.suite.ts"
+import "./telemetry.suite.ts"
+import "./examples.suite.ts"
+import "./types.suite.ts"
