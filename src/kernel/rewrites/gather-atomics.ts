@@ -27,6 +27,8 @@ const combiners: Readonly<Record<string, Combiner>> = {
 const threads = 256
 /** Enough blocks to fill any GPU a few times over; more only add atomics. */
 const wantedBlocks = 1024
+/** With fewer updates than this for each element, clearing and merging the copies costs more than they save. */
+const leastHits = 16
 const privateBytes = 40 * 1024
 
 /** A buffer that is touched only by one kind of atomic, whose result is not used. */
@@ -174,7 +176,7 @@ export const gatherAtomics: Rewrite = (subject) => {
       (size) => size * target.bytes <= Math.min(room, 16 * 1024) && !canExceed(text, size, contract),
     )
     const slots = whole ?? length
-    if (slots * target.bytes > room || length * threads > points) continue
+    if (slots * target.bytes > room || length * leastHits > points) continue
     room -= slots * target.bytes
     gatherings.push(privatised(target, slots, whole !== undefined, subject))
   }

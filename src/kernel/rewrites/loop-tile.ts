@@ -1,7 +1,7 @@
 import { braced, print, show } from "../syntax/print.ts"
 import { type Block, mapBlocks, verbatim } from "../syntax/tree.ts"
 import { memoryOf } from "./analysis/accesses.ts"
-import { countedLoop, isShort, stepsByOne, withoutPragmas } from "./analysis/loops.ts"
+import { countedLoop, isLongLoop, stepsByOne, withoutPragmas } from "./analysis/loops.ts"
 import { dependsOn } from "./analysis/polynomial.ts"
 import { tripsAtTarget } from "./analysis/sizes.ts"
 import { planJam } from "./emit/jam.ts"
@@ -21,7 +21,7 @@ export const loopTile: Rewrite = ({ code, launch, contract, readOnly, fresh }) =
     block.map((statement) => {
       const loop = tiled ? undefined : countedLoop(statement, code)
       const jam =
-        loop && stepsByOne(loop) && !isShort(loop, code)
+        loop && stepsByOne(loop) && isLongLoop(statement, code)
           ? planJam(loop.statement.body, [loop.counter], code, readOnly, true)
           : undefined
       const reloads =

@@ -39,6 +39,7 @@ const groundwork = [registerAccumulator, restrictPointers]
 const recipes: ReadonlyArray<Recipe> = [
   { before: groundwork, main: sharedTiles },
   { before: [...groundwork, vectorAccess], main: gatherAtomics },
+  { before: groundwork, main: gatherAtomics },
   { before: groundwork, main: loopTile },
   { before: groundwork, main: spreadLoops },
   { before: groundwork, main: stagedTranspose },
@@ -46,10 +47,11 @@ const recipes: ReadonlyArray<Recipe> = [
   { before: groundwork, main: stagedStencil },
   { before: groundwork, main: vectorAccess },
   { before: groundwork, main: swapAxes },
-  { main: blockShape },
+
   { before: groundwork, main: coarsen },
+  { main: blockShape },
   { before: groundwork, main: spreadLoopsOtherwise },
-  { before: groundwork, main: gatherAtomics },
+
   { main: registerAccumulator, after: [restrictPointers] },
   { before: groundwork, main: unroll },
   { main: restrictPointers },

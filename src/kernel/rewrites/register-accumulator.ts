@@ -4,6 +4,7 @@ import {
   type Block,
   declaration,
   declarationsIn,
+  element,
   expressionsIn,
   isOpaque,
   type Loop,
@@ -17,8 +18,8 @@ import {
 import { type Access, memoryOf, writtenBuffers } from "./analysis/accesses.ts"
 import type { Code } from "./analysis/code.ts"
 import { jumpsOut } from "./analysis/loops.ts"
-import { equal, polynomialOf } from "./analysis/polynomial.ts"
-import { assignedIn, rootOf } from "./analysis/variables.ts"
+import { equal } from "./analysis/polynomial.ts"
+import { assignedIn } from "./analysis/variables.ts"
 import type { Rewrite } from "./rewrite.ts"
 
 /** The accesses to a buffer of which the loop updates one element, and touches no other. */
@@ -52,33 +53,40 @@ export const registerAccumulator: Rewrite = ({ code, fresh }) => {
   if (!code) return undefined
   let hoisted = 0
 
-  const hoist = (before: Array<Statement>, loop: Loop, accesses: ReadonlyArray<Access>): Block | undefined => {
+  const hoist = (before: Block, loop: Loop, accesses: ReadonlyArray<Access>): Block | undefined => {
     const [{ buffer, index, polynomial }] = accesses as [Access]
-    const target = { kind: "index", text: "", operands: [name(buffer), index] } as const
-    const at = before.findLastIndex((statement) => mentions([statement]).has(buffer))
-    const previous = before[at]
-    const [stored, value] = previous?.kind === "evaluate" && previous.value.text === "=" ? previous.value.operands : []
-    const between = before.slice(at + 1)
-    const isInitialised =
-      stored?.kind === "index" &&
-      rootOf(stored) === buffer &&
-      equal(polynomialOf(stored.operands[1], code.constants), polynomial) &&
-      between.every(({ kind }) => kind === "declare")
-    if (!isInitialised && accesses.every(({ conditional }) => conditional)) return undefined
+    const accessesIn = (statement: Statement) =>
+      memoryOf([statement], code).accesses.filter((each) => each.buffer === buffer)
+    // The statements just before the loop, such as `C[i] = 0;` or `C[i] *= beta;`, can use the variable too.
+    const canJoin = (statement: Statement): boolean =>
+      statement.kind === "declare"
+        ? !mentions([statement]).has(buffer) && !namesIn(index).includes(statement.name)
+        : statement.kind === "evaluate" &&
+          statement.value.kind === "assign" &&
+          accessesIn(statement).some(({ node }) => node === statement.value.operands[0]) &&
+          accessesIn(statement).every((each) => equal(each.polynomial, polynomial))
+    const joinable = before.slice(before.findLastIndex((statement) => !canJoin(statement)) + 1)
+    const joined = joinable.slice(
+      Math.max(
+        0,
+        joinable.findIndex(({ kind }) => kind === "evaluate"),
+      ),
+    )
+    const [first, ...rest] = joined[0]?.kind === "evaluate" ? [...joined, loop] : [loop]
+    if (!first || (first === loop && accesses.every(({ conditional }) => conditional))) return undefined
 
     const variable = name(fresh(`${buffer}_value${hoisted++ === 0 ? "" : hoisted}`))
     const type = code.buffers.get(buffer) ?? "auto"
-    const nodes = new Set(accesses.map(({ node }) => node))
-    const start = isInitialised
-      ? before.with(at, {
-          ...declaration(type, variable.text, value),
-          above: previous?.above,
-          beside: previous?.beside,
-        })
-      : [...before, declaration(type, variable.text, target)]
+    const target = element(name(buffer), index)
+    const nodes = new Set([first, ...rest].flatMap(accessesIn).map(({ node }) => node))
+    const initial =
+      first.kind === "evaluate" && accessesIn(first).every(({ reads }) => !reads) ? first.value.operands[1] : undefined
     return [
-      ...start,
-      ...replaceAll([loop], (expr) => (nodes.has(expr) ? variable : undefined)),
+      ...before.slice(0, before.length - rest.length),
+      initial
+        ? { ...declaration(type, variable.text, initial), above: first.above, beside: first.beside }
+        : declaration(type, variable.text, target),
+      ...replaceAll(initial ? rest : [first, ...rest], (expr) => (nodes.has(expr) ? variable : undefined)),
       assignment(target, "=", variable),
     ]
   }

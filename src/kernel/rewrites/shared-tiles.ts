@@ -64,13 +64,17 @@ function findTiling(subject: Mapped, domain: Domain, columns: Axis, rows: Axis):
 }
 
 /** Whether the loop only adds up products of staged loads, so that steps past its end, which read zeros, do no harm. */
-function ignoresZeros(body: Block, staged: ReadonlySet<Expr>): boolean {
+function ignoresZeros(body: Block, staged: ReadonlySet<Expr>, parameters: ReadonlyArray<string>): boolean {
   const zeros = new Set<string>()
   const isZero = (whole: Expr): boolean => {
     const expr = ungrouped(whole)
     if (staged.has(expr) || (expr.kind === "name" && zeros.has(expr.text))) return true
+    const factors = chain(expr, "*")
+    const isFixed = ({ kind, text }: Expr): boolean =>
+      kind === "literal" || (kind === "name" && parameters.includes(text))
+    if (factors.length > 1) return factors.some(isZero) && factors.every((factor) => isFixed(factor) || isZero(factor))
     const keepsZero = expr.kind === "cast" || /^(__half2float|__bfloat162float|fabsf?|static_cast<.*>)$/.test(expr.text)
-    return (keepsZero || (expr.kind === "binary" && "*+-".includes(expr.text))) && expr.operands.every(isZero)
+    return (keepsZero || (expr.kind === "binary" && "+-".includes(expr.text))) && expr.operands.every(isZero)
   }
   return body.every((statement) => {
     if (statement.kind === "declare") {
@@ -163,7 +167,11 @@ function writeTiling(subject: Mapped, { domain, columns, rows, jam, loop, operan
       accesses.map(({ node }) => [node, name(`${tile}[${step}][${of(axis).offset}]`)]),
     ),
   )
-  const isPadded = ignoresZeros(loop.statement.body, new Set(nodes.keys()))
+  const isPadded = ignoresZeros(
+    loop.statement.body,
+    new Set(nodes.keys()),
+    subject.definition.parameters.map((each) => each.name),
+  )
   const around = (body: Lines): Lines => [
     ...withoutPragmas(loop.statement.above),
     ...braced(

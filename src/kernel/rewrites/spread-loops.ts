@@ -13,7 +13,7 @@ import {
 } from "../syntax/tree.ts"
 import { hasEffects, memoryOf, writtenBuffers } from "./analysis/accesses.ts"
 import { byContiguity, scatterAlong } from "./analysis/domain.ts"
-import { countedLoop, type CountedLoop, isShort, stepsByOne } from "./analysis/loops.ts"
+import { countedLoop, type CountedLoop, isLongLoop, stepsByOne } from "./analysis/loops.ts"
 import { type Combiner, reductionsOf } from "./analysis/reductions.ts"
 import { tripsAtTarget } from "./analysis/sizes.ts"
 import { bytesOf } from "./analysis/types.ts"
@@ -86,13 +86,9 @@ function spreadBody({ domain, code, readOnly, fresh }: Mapped, group: Group): Sp
     return [verbatim(resets), { ...statement, start, step }, verbatim(totals)]
   }
 
-  const isLong = (statement: Statement): boolean => {
-    const loop = countedLoop(statement, code)
-    return statement.kind === "loop" && !(loop && isShort(loop, code))
-  }
   const visit = (block: Block): Block =>
     block.flatMap((statement, at) => {
-      if (!statementsIn([statement]).some(isLong)) {
+      if (!statementsIn([statement]).some((each) => isLongLoop(each, code))) {
         const barrier = barrierBefore(statement)
         if (!hasEffects([statement], code, readOnly)) return [...barrier, statement]
         const own = declarationsIn([statement]).map((each) => each.name)

@@ -1,6 +1,6 @@
 import { print } from "../syntax/print.ts"
 import { type Block, mapBlocks, statementsIn } from "../syntax/tree.ts"
-import { countedLoop, isShort } from "./analysis/loops.ts"
+import { isLongLoop } from "./analysis/loops.ts"
 import type { Rewrite } from "./rewrite.ts"
 
 /** Unrolls, by a tuned factor, each innermost loop that is not short and has no pragma yet. */
@@ -13,8 +13,8 @@ export const unroll: Rewrite = ({ code, launch, fresh }) => {
     block.map((statement) => {
       if (statement.kind !== "loop" || statementsIn(statement.body).some(({ kind }) => kind === "loop"))
         return mapBlocks(statement, visit)
-      const loop = countedLoop(statement, code)
-      if ((loop && isShort(loop, code)) || statement.above?.some((note) => note.startsWith("#"))) return statement
+
+      if (!isLongLoop(statement, code) || statement.above?.some((note) => note.startsWith("#"))) return statement
       unrolled++
       return { ...statement, above: [...(statement.above ?? []), `#pragma unroll ${factor}`] }
     })

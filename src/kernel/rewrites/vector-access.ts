@@ -8,10 +8,12 @@ import {
   name,
   namesIn,
   replaceAll,
+  statementsIn,
   substitute,
 } from "../syntax/tree.ts"
 import { type Access, memoryOf } from "./analysis/accesses.ts"
 import { type Axis, byContiguity, changingIn } from "./analysis/domain.ts"
+import { isLongLoop } from "./analysis/loops.ts"
 import { dependsOn, equal, linearIn, toExpr, valueOf } from "./analysis/polynomial.ts"
 import { flattened } from "./analysis/reshape.ts"
 import { bytesOf } from "./analysis/types.ts"
@@ -51,7 +53,8 @@ const withoutComments = (block: Block): Block =>
 
 /**
  * Gives each thread a run of adjacent points, and loads and stores them 16 bytes at a time. A run that is cut short or
- * misaligned takes the original code. Applies when accesses move one element from point to point, outside any loop.
+ * misaligned takes the original code. Applies when accesses move one element from point to point, outside any loop,
+ * and the kernel has no long loop, beside which they would not matter.
  */
 export const vectorAccess: Rewrite = (subject) => {
   if (!isMapped(subject)) return undefined
@@ -61,7 +64,8 @@ export const vectorAccess: Rewrite = (subject) => {
   if (!axis) return undefined
   const { accesses, escaped } = memoryOf(domain.body, code)
   const moving = accesses.filter(({ polynomial, atomic }) => dependsOn(polynomial, axis.name) && !atomic)
-  if (moving.some(({ within }) => within.some(({ kind }) => kind === "loop"))) return undefined
+  const loopsLong = statementsIn(domain.body).some((statement) => isLongLoop(statement, code))
+  if (loopsLong || moving.some(({ within }) => within.some(({ kind }) => kind === "loop"))) return undefined
   const changing = changingIn(domain, code, readOnly)
 
   const unitStride = moving.flatMap((first) => {

@@ -70,6 +70,7 @@ export const binary = (left: Expr, text: string, right: Expr): Expr => ({
   text,
   operands: [left, right],
 })
+export const not = (condition: Expr): Expr => ({ kind: "prefix", text: "!", operands: [condition] })
 export const element = (base: Expr, index: Expr): Expr => ({ kind: "index", text: "", operands: [base, index] })
 export const assignment = (target: Expr, text: string, value: Expr): Statement => ({
   kind: "evaluate",

@@ -6,6 +6,7 @@ import {
   expressionsIn,
   isOpaque,
   namesIn,
+  not,
   type Statement,
   statementsIn,
   subexpressions,
@@ -67,14 +68,19 @@ const maxInlinedNodes = 200
 export function memoryOf(block: Block, code: Code, buffers: { has(name: string): boolean } = code.buffers): Memory {
   const accesses: Array<Access> = []
   const assigned = assignedIn(block, code)
-  const escaped = new Set([...assigned].filter((variable) => buffers.has(variable)))
+  const unread = statementsIn(block).flatMap((statement) => (statement.kind === "opaque" ? statement.names : []))
+  const escaped = new Set([...assigned, ...unread].filter((variable) => buffers.has(variable)))
 
   const visitBlock = (statements: Block, outer: Values, around: Place): void => {
     const values = new Map(outer)
     let place = around
     for (const [at, statement] of statements.entries()) {
       visitStatement(statement, values, place)
-      if (jumpsOut([statement])) place = { ...place, conditional: true }
+      if (jumpsOut([statement])) {
+        const leaves = statement.kind === "if" && statement.body.at(-1)?.kind === "jump"
+        const holds = leaves ? [not(substitute(statement.condition, values))] : []
+        place = { ...place, conditions: [...place.conditions, ...holds], conditional: true }
+      }
       const value =
         statement.kind === "declare" && statement.dimensions === "" ? declaredValue(statement, values, code) : undefined
       if (!value || statement.kind !== "declare" || subexpressions(value).length > maxInlinedNodes) continue
@@ -124,8 +130,8 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
         for (const target of targets) visit(target, at, { reads: expr.text !== "=", writes: expr.text !== "&" })
       } else if (second && (expr.kind === "conditional" || expr.text === "&&" || expr.text === "||")) {
         visit(first, at)
-        visit(second, expr.text === "||" ? under(at) : under(at, first))
-        if (third) visit(third, under(at))
+        visit(second, under(at, expr.text === "||" ? not(first) : first))
+        if (third) visit(third, under(at, not(first)))
       } else {
         const isPart = expr.kind === "member" || expr.kind === "group" || expr.kind === "index"
         for (const operand of expr.operands) visit(operand, at, isPart && operand === first ? use : read)
@@ -139,7 +145,7 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
     else if (statement.kind === "if") {
       visit(statement.condition, place)
       visitBlock(statement.body, values, under(inside, statement.condition))
-      visitBlock(statement.otherwise, values, under(inside))
+      visitBlock(statement.otherwise, values, under(inside, not(statement.condition)))
     } else if (statement.kind === "loop") {
       const loop = countedLoop(statement, code)
       const counted = loop && { ...loop, from: inline(loop.from), to: inline(loop.to), step: inline(loop.step) }

@@ -63,7 +63,7 @@ export interface Coordinates {
 
 type Form = Pick<Coordinate, "dimension" | "level" | "assumedBlock">
 
-function hardwarePolynomial(expr: Expr, code: Code): Polynomial {
+export function hardwarePolynomial(expr: Expr, code: Code): Polynomial {
   const macros = new Map(dimensionNames.map((axis) => [`block_size_${axis}`, name(`blockDim.${axis}`)]))
   return polynomialOf(substitute(expr, macros), code.constants)
 }

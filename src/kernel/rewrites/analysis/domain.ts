@@ -3,12 +3,13 @@
 import type { Contract, Sizes } from "../../file/contract.ts"
 import { firstParams, type Geometry, type Launch, resolveLaunch } from "../../file/launch.ts"
 import { type Block, declarationsIn, type Expr, literal, mentions, name } from "../../syntax/tree.ts"
+import { unlessRefused } from "../../tests/size-space.ts"
 import { cooperates, memoryOf, writtenBuffers } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import { type Coordinate, type Coordinates, coordinatesOf } from "./coordinates.ts"
 import { jumpsOut } from "./loops.ts"
 import { paceOf } from "./polynomial.ts"
-import { sampleScopes, toDirective, unlessRefused, valueAt } from "./sizes.ts"
+import { sampleScopes, toDirective, valueAt } from "./sizes.ts"
 import { assignedIn } from "./variables.ts"
 
 export interface Axis {
@@ -134,8 +135,14 @@ export const scatterAlong = (variable: string, block: Block, code: Code): number
   )
 
 /** The axes, first the one along which memory is most nearly contiguous. */
-export const byContiguity = ({ axes, body }: Domain, code: Code): Array<Axis> =>
-  axes.toSorted((a, b) => scatterAlong(a.name, body, code) - scatterAlong(b.name, body, code))
+export function byContiguity({ axes, body }: Domain, code: Code): Array<Axis> {
+  const terms = memoryOf(body, code).accesses.flatMap(({ polynomial }) => polynomial)
+  // Of two axes that both scatter, the one whose stride has fewer factors is the nearer to contiguous.
+  const degree = (axis: Axis): number =>
+    Math.max(0, ...terms.filter(({ atoms }) => atoms.includes(axis.name)).map(({ atoms }) => atoms.length))
+  const [first, ...rest] = axes.toSorted((a, b) => scatterAlong(a.name, body, code) - scatterAlong(b.name, body, code))
+  return first ? [first, ...rest.toSorted((a, b) => degree(a) - degree(b))] : []
+}
 
 /** The body's own variables and the buffers that it writes. An index without these can be worked out anywhere. */
 export const changingIn = ({ body }: Domain, code: Code, readOnly: ReadonlySet<string>): Set<string> =>

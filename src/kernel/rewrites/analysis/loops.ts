@@ -76,7 +76,10 @@ export const stepsByOne = ({ step }: CountedLoop): boolean => step.text === "1"
 /** A loop of known length up to this is unrolled whole by the compiler, unasked. */
 const shortLoop = 31
 
-export function isShort({ from, to }: CountedLoop, { constants }: Surroundings): boolean {
+export function isLongLoop(statement: Statement, surroundings: Surroundings): boolean {
+  const loop = countedLoop(statement, surroundings)
+  if (!loop) return statement.kind === "loop"
+  const [{ from, to }, { constants }] = [loop, surroundings]
   const length = valueOf(difference(polynomialOf(to, constants), polynomialOf(from, constants)))
-  return length !== undefined && length <= shortLoop
+  return length === undefined || length > shortLoop
 }

@@ -13,6 +13,7 @@ import {
   mentions,
   name,
   namesIn,
+  not,
   partsOf,
   replaceIn,
   type Statement,
@@ -83,9 +84,7 @@ function negated(condition: Expr, integers: ReadonlySet<string>): Expr {
     if (part.kind === "literal") return integerOf(part.text) !== undefined
     return part.kind === "binary" || part.kind === "group" || converted(part) !== undefined
   })
-  return opposite && isExact && expr.kind === "binary"
-    ? { ...expr, text: opposite }
-    : { kind: "prefix", text: "!", operands: [expr] }
+  return opposite && isExact && expr.kind === "binary" ? { ...expr, text: opposite } : not(expr)
 }
 
 /** `if (a) return; rest` becomes `if (!a) { rest }`. The block must be the last thing that a thread does. */

@@ -1,22 +1,13 @@
 // Between the code's expressions and the directives', and what the task's sizes can be.
-import { InputError } from "../../../base/errors.ts"
+
 import { type Contract, scopeAt, type Sizes } from "../../file/contract.ts"
 import { evaluateNumber, parseExpression } from "../../file/expression.ts"
 import { show } from "../../syntax/print.ts"
 import { binary, type Expr, literal, replaceIn, subexpressions } from "../../syntax/tree.ts"
+import { unlessRefused } from "../../tests/size-space.ts"
 import type { Code } from "./code.ts"
 import type { CountedLoop } from "./loops.ts"
 import { converted, integerOf } from "./polynomial.ts"
-
-/** The result, or nothing where a directive's expression has no value. */
-export function unlessRefused<A>(body: () => A): A | undefined {
-  try {
-    return body()
-  } catch (thrown) {
-    if (thrown instanceof InputError) return undefined
-    throw thrown
-  }
-}
 
 export const valueAt = (text: string, scope: Sizes): number | undefined =>
   unlessRefused(() => evaluateNumber(parseExpression(text), scope))

@@ -22,6 +22,17 @@ export function targetOf(expr: Expr): Expr | undefined {
   return changes || expr.kind === "assign" ? expr.operands[0] : undefined
 }
 
+/** Of text that is not understood, the names that it may assign: all, if it could do so through a reference. */
+function assignedInText(
+  { lines, names }: Extract<Statement, { kind: "opaque" }>,
+  takesReferences: (callee: string) => boolean,
+): ReadonlyArray<string> {
+  const text = lines.join(" ")
+  if (/\basm\b|&\s*\w+\s*[=:({]|[(,=]\s*&|#\s*define/.test(text) || names.some(takesReferences)) return names
+  const assigns = String.raw`(?:\.\w+|\[.*\]|\s|\))*(?:(?:[-+*/%&|^]|<<|>>)?=(?!=)|\+\+|--)`
+  return names.filter((used) => new RegExp(String.raw`\b${used}\b${assigns}|(?:\+\+|--)[\s(]*${used}\b`).test(text))
+}
+
 /** The variables that the block may change after their declaration. Storing to `p[i]` changes a local array, not a pointer. */
 export function assignedIn(block: Block, { takesReferences }: Surroundings, arrays = localArrays(block)): Set<string> {
   const isWhole = (target: Expr): boolean =>
@@ -32,7 +43,9 @@ export function assignedIn(block: Block, { takesReferences }: Surroundings, arra
   })
   return new Set([
     ...targets.flatMap((target) => (isWhole(target) || arrays.has(rootOf(target) ?? "") ? (rootOf(target) ?? []) : [])),
-    ...statementsIn(block).flatMap((statement) => (statement.kind === "opaque" ? statement.names : [])),
+    ...statementsIn(block).flatMap((statement) =>
+      statement.kind === "opaque" ? assignedInText(statement, takesReferences) : [],
+    ),
   ])
 }
 

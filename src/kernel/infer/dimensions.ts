@@ -1,0 +1,167 @@
+// What a kernel's indices and guards say of each dimension of its launch.
+import type { Access } from "../rewrites/analysis/accesses.ts"
+import type { Code } from "../rewrites/analysis/code.ts"
+import { coordinatesOf, dimensionNames, hardwarePolynomial } from "../rewrites/analysis/coordinates.ts"
+import {
+  atom,
+  constant,
+  dependsOn,
+  equal,
+  linearIn,
+  type Polynomial,
+  product,
+  sum,
+  valueOf,
+  wordsIn,
+} from "../rewrites/analysis/polynomial.ts"
+import { toDirective } from "../rewrites/analysis/sizes.ts"
+import {
+  binary,
+  declarationsIn,
+  type Expr,
+  expressionsIn,
+  literal,
+  mentions,
+  namesIn,
+  ungrouped,
+} from "../syntax/tree.ts"
+import { factsAt } from "./facts.ts"
+
+/** What the code says of one of the launch's dimensions. */
+export interface Dimension {
+  readonly usesThreads: boolean
+  readonly usesBlocks: boolean
+  /** The number of points, from a guard or a loop on the index. */
+  readonly extent?: string | undefined
+  /** How many of them a block takes, in `blockDim`; nothing if the index has no `blockIdx`. */
+  readonly perBlock?: Polynomial | undefined
+  /** A block size that the code is written for, and what shows it. */
+  readonly fixedBlock?: { readonly threads: number; readonly reason: string } | undefined
+  /** The variable that holds the index. */
+  readonly variable?: string | undefined
+}
+
+interface Limit {
+  readonly index: Polynomial
+  readonly bound: Expr
+  readonly strides: boolean
+}
+
+/** `index / 32 < rows`, as where a warp takes a row, is `index < rows * 32`. */
+function limitOf(low: Expr, high: Expr, code: Code): Limit {
+  const { kind, text, operands } = ungrouped(low)
+  const divisor =
+    kind === "binary" && /^(\/|>>)$/.test(text)
+      ? operands[1].text === "warpSize"
+        ? 32
+        : valueOf(hardwarePolynomial(operands[1], code))
+      : undefined
+  if (divisor && operands[0])
+    return limitOf(operands[0], binary(high, "*", literal(text === "/" ? divisor : 2 ** divisor)), code)
+  return { index: hardwarePolynomial(low, code), bound: high, strides: false }
+}
+
+/** The guards and loop limits at the accesses, first those at the stores. */
+const limitsOf = (accesses: ReadonlyArray<Access>, code: Code): Array<Limit> =>
+  accesses
+    .toSorted((a, b) => Number(b.writes) - Number(a.writes))
+    .flatMap((access) => [
+      ...factsAt(access)
+        .filter(({ relation }) => relation === "<")
+        .map(({ low, high }) => limitOf(low, high, code)),
+      ...access.loops.map(({ from, to }) => ({ index: hardwarePolynomial(from, code), bound: to, strides: true })),
+    ])
+
+/** The limits of grid-stride loops, however they are written. */
+const strideLimits = (code: Code): Array<Limit> =>
+  coordinatesOf(code, (wanted) => `${wanted}_`).coordinates.flatMap(({ dimension, level, bound, strides }) => {
+    const [block, size, thread] = ["blockIdx", "blockDim", "threadIdx"].map((each) =>
+      atom(`${each}.${dimensionNames[dimension]}`),
+    )
+    return bound && strides && level === "grid"
+      ? [{ index: sum(product(block ?? [], size ?? []), thread ?? []), bound, strides }]
+      : []
+  })
+
+/** The length of a shared array's dimension that is indexed by the thread alone. */
+function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
+  const declarations = declarationsIn(code.body)
+  const holders = new Set([
+    thread,
+    ...declarations.flatMap(({ name: variable, value }) => (value?.text === thread ? [variable] : [])),
+  ])
+  for (const expr of expressionsIn(code.body)) {
+    if (expr.kind !== "index" || !holders.has(expr.operands[1].text)) continue
+    const depthOf = (base: Expr): number => (base.kind === "index" ? 1 + depthOf(base.operands[0]) : 0)
+    const array = declarations.find((each) => each.type.includes("__shared__") && each.name === namesIn(expr)[0])
+    // Padding, as in `tile[32][32 + 1]` or `tile[32][33]`, is not part of the block.
+    const [length = ""] = array?.dimensions.match(/(?<=\[\s*)\w+/g)?.slice(depthOf(expr.operands[0])) ?? []
+    const size = code.constants.get(length) ?? Number(length || NaN)
+    if (size >= 1)
+      return {
+        threads: size > 1 && size % 2 === 1 ? size - 1 : size,
+        reason: `the size of the shared array ${array?.name}`,
+      }
+  }
+  return undefined
+}
+
+export function dimensionsOf(
+  code: Code,
+  accesses: ReadonlyArray<Access>,
+  isScalar: (name: string) => boolean,
+): Array<Dimension> {
+  const used = mentions(code.body)
+  const limits = [...limitsOf(accesses, code), ...strideLimits(code)]
+  const declared = declarationsIn(code.body).flatMap(({ name: variable, value }) =>
+    value ? [{ variable, index: hardwarePolynomial(value, code) }] : [],
+  )
+  const indices = [...limits, ...accesses.map(({ index }) => ({ index: hardwarePolynomial(index, code) })), ...declared]
+  return dimensionNames.map((axis): Dimension => {
+    const [thread, block, size] = [`threadIdx.${axis}`, `blockIdx.${axis}`, `blockDim.${axis}`]
+    const own = used.has(block) ? block : thread
+    const strideOf = (index: Polynomial): Polynomial | undefined => {
+      const stride = linearIn(index, own)?.stride
+      const isAlone = wordsIn(index).every((word) => !word.startsWith("blockIdx") || word === block)
+      return isAlone && stride?.length && wordsIn(stride).every((word) => word === size || isScalar(word))
+        ? stride
+        : undefined
+    }
+    const limit = limits.find(
+      ({ index, bound, strides }) =>
+        strideOf(index) &&
+        toDirective(bound, isScalar, code.constants) &&
+        (used.has(block) || (!strides && equal(index, atom(thread)))),
+    )
+    const global = indices
+      .map(({ index }) => index)
+      .find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
+    const assumed =
+      global &&
+      used.has(block) &&
+      equal(
+        linearIn(global, block)?.rest.filter((term) => !dependsOn([term], thread) && term.atoms.length > 0) ?? [],
+        [],
+      )
+        ? valueOf(strideOf(global) ?? [])
+        : undefined
+    const variable = declared.find(({ index }) => strideOf(index) && !wordsIn(index).some(isScalar))?.variable
+    const unguarded = declared
+      .map(({ index }) => strideOf(index))
+      .find((stride) => stride && wordsIn(stride).every((word) => word === size))
+    return {
+      usesThreads: used.has(thread),
+      usesBlocks: used.has(block),
+      extent: limit && toDirective(limit.bound, isScalar, code.constants),
+      perBlock: used.has(block)
+        ? ((limit ? strideOf(limit.index) : unguarded) ?? (used.has(thread) && global ? strideOf(global) : constant(1)))
+        : undefined,
+      fixedBlock:
+        sharedExtent(code, thread) ??
+        (assumed && assumed <= 1024 && !used.has(size)
+          ? { threads: assumed, reason: `what ${block} is multiplied by` }
+          : undefined),
+      variable,
+    }
+  })
+}

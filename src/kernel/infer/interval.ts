@@ -1,0 +1,225 @@
+// The least and the greatest value of an index, as polynomials in the sizes.
+import { hardwarePolynomial } from "../rewrites/analysis/coordinates.ts"
+import type { Code } from "../rewrites/analysis/code.ts"
+import type { CountedLoop } from "../rewrites/analysis/loops.ts"
+import {
+  atom,
+  constant,
+  converted,
+  difference,
+  equal,
+  type Polynomial,
+  product,
+  showPolynomial,
+  sum,
+  valueOf,
+} from "../rewrites/analysis/polynomial.ts"
+import { binary, chain, type Expr, ungrouped } from "../syntax/tree.ts"
+import { type Fact, factsIn } from "./facts.ts"
+
+export interface Interval {
+  readonly least?: Polynomial | undefined
+  readonly most?: Polynomial | undefined
+}
+
+export interface Knowledge {
+  readonly code: Code
+  readonly facts: ReadonlyArray<Fact>
+  readonly loops: ReadonlyArray<CountedLoop>
+  /** The range of a parameter or a built-in index. */
+  readonly ofName: (name: string) => Interval
+  /** The range of a buffer's values. `limit` is what a guard keeps them below, if one does. */
+  readonly ofLoad: (buffer: string, limit?: Polynomial) => Interval
+}
+
+const one = constant(1)
+export const exactly = (value: Polynomial): Interval => ({ least: value, most: value })
+export const upTo = (count: Polynomial): Interval => ({ least: [], most: difference(count, one) })
+
+const both = (
+  a: Polynomial | undefined,
+  b: Polynomial | undefined,
+  combine: (a: Polynomial, b: Polynomial) => Polynomial,
+) => a && b && combine(a, b)
+
+/** The sign of the polynomial for all sizes from 1 up, if it has but one. Zero counts as either. */
+function keepsSign(polynomial: Polynomial, sign: 1 | -1): boolean {
+  const atOne = polynomial.reduce((total, { factor }) => total + factor, 0)
+  return sign * atOne >= 0 && polynomial.every(({ factor, atoms }) => atoms.length === 0 || sign * factor > 0)
+}
+
+export const isAtLeast = (a: Polynomial, b: Polynomial): boolean => keepsSign(difference(a, b), 1)
+
+export const positivePart = (polynomial: Polynomial): Polynomial => polynomial.filter(({ factor }) => factor > 0)
+
+/** One of the two where that is always the greater, else something no less than either that directives can compute. */
+export function greater(a: Polynomial, b: Polynomial): Polynomial {
+  if (isAtLeast(a, b)) return a
+  if (isAtLeast(b, a)) return b
+  const counts = [sum(a, one), sum(b, one)]
+  const isPlain = counts.every((count) => equal(count, positivePart(count)))
+  return isPlain
+    ? difference(atom(`max(${counts.map(showPolynomial).join(", ")})`), one)
+    : sum(a, positivePart(difference(b, a)))
+}
+
+const lesser = (a: Polynomial, b: Polynomial): Polynomial | undefined =>
+  isAtLeast(a, b) ? b : isAtLeast(b, a) ? a : undefined
+
+/** `whole / divisor`, if the divisor is one term that divides each of the other's. */
+function quotient(whole: Polynomial, [divisor, second]: Polynomial): Polynomial | undefined {
+  if (!divisor || second) return undefined
+  const terms = whole.map(({ factor, atoms }) => ({
+    factor: factor / divisor.factor,
+    atoms: divisor.atoms.reduce(
+      (left, each) => (left.includes(each) ? left.toSpliced(left.indexOf(each), 1) : left),
+      atoms,
+    ),
+  }))
+  return terms.every(({ factor }) => Number.isInteger(factor)) && equal(product(terms, [divisor]), whole)
+    ? terms
+    : undefined
+}
+
+function divided({ most }: Interval, { least }: Interval): Interval {
+  if (!most || !least || least.length === 0) return { least: [] }
+  const count = sum(most, one)
+  const [top, bottom] = [valueOf(most), valueOf(least)]
+  if (top !== undefined && bottom !== undefined) return { least: [], most: constant(Math.floor(top / bottom)) }
+  const operand = (part: Polynomial): string => showPolynomial(part).replace(/^.* .*$/, "($&)")
+  return upTo(quotient(count, least) ?? atom(`ceil(${operand(count)} / ${operand(least)})`))
+}
+
+function multiplied(a: Interval, b: Interval): Interval {
+  const isPositive = ({ least }: Interval): boolean => least !== undefined && isAtLeast(least, [])
+  if (isPositive(a) && isPositive(b))
+    return { least: both(a.least, b.least, product), most: both(a.most, b.most, product) }
+  const [factor, other] =
+    a.least && a.most && equal(a.least, a.most)
+      ? [a.least, b]
+      : b.least && b.most && equal(b.least, b.most)
+        ? [b.least, a]
+        : []
+  if (!factor || !other) return {}
+  const [least, most] = (valueOf(factor) ?? 1) < 0 ? [other.most, other.least] : [other.least, other.most]
+  return { least: both(least, factor, product), most: both(most, factor, product) }
+}
+
+/** The `b` of `a % b`, also where that is written `a - a / b * b`. */
+function remainderDivisor({ kind, text, operands: [left, right] }: Expr, code: Code): Expr | undefined {
+  if (kind !== "binary" || !left || !right || text === "%") return kind === "binary" ? right : undefined
+  const multipleOf = (divisor: Expr) => hardwarePolynomial(binary(binary(left, "/", divisor), "*", divisor), code)
+  return text === "-"
+    ? chain(right, "*").find((factor) => equal(multipleOf(factor), hardwarePolynomial(right, code)))
+    : undefined
+}
+
+function fromParts(expr: Expr, known: Knowledge): Interval {
+  const of = (part: Expr | undefined, facts: ReadonlyArray<Fact> = []): Interval =>
+    part ? intervalOf(part, { ...known, facts: [...known.facts, ...facts] }) : {}
+  const [first, second, third] = expr.operands
+  if (expr.kind === "name") {
+    const loop = known.loops.find(({ counter }) => counter === expr.text)
+    if (!loop) return known.ofName(expr.text)
+    const outer = { ...known, loops: known.loops.slice(0, known.loops.indexOf(loop)) }
+    return { least: intervalOf(loop.from, outer).least, most: both(intervalOf(loop.to, outer).most, one, difference) }
+  }
+  if (converted(expr) || (expr.kind === "cast" && /char|short|int/.test(expr.text))) return of(first)
+  if (expr.kind === "index") return known.ofLoad(expr.operands[0].text)
+  if (expr.kind === "prefix" && expr.text === "-") return multiplied(exactly(constant(-1)), of(first))
+  if (expr.kind === "conditional") {
+    const [yes, no] = [of(second, factsIn(expr.operands[0], true)), of(third, factsIn(expr.operands[0], false))]
+    return { least: yes.least && no.least && lesser(yes.least, no.least), most: both(yes.most, no.most, greater) }
+  }
+  const divisor = remainderDivisor(expr, known.code)
+  if (divisor) return { least: [], most: both(of(divisor).most, one, difference) }
+  const isArithmetic = expr.kind === "binary" ? /^([-+*/&]|<<|>>)$/.test(expr.text) : /^(min|max)$/.test(expr.text)
+  if (!isArithmetic) return {}
+  const [a, b] = [of(first), of(second)]
+  const shift = b.least && b.most && equal(b.least, b.most) ? valueOf(b.most) : undefined
+  switch (expr.text) {
+    case "+":
+      return { least: both(a.least, b.least, sum), most: both(a.most, b.most, sum) }
+    case "-":
+      return { least: both(a.least, b.most, difference), most: both(a.most, b.least, difference) }
+    case "*":
+      return multiplied(a, b)
+    case "/":
+      return divided(a, b)
+
+    case "&":
+      return { least: [], most: b.most ?? a.most }
+    case "min":
+      return {
+        least: a.least && b.least && lesser(a.least, b.least),
+        most: (a.most && b.most && lesser(a.most, b.most)) ?? b.most ?? a.most,
+      }
+    case "max":
+      return { least: both(a.least, b.least, greater) ?? a.least ?? b.least, most: both(a.most, b.most, greater) }
+    default:
+      return shift === undefined ? {} : (expr.text === "<<" ? multiplied : divided)(a, exactly(constant(2 ** shift)))
+  }
+}
+
+/** In `row * K + tile + tx`, puts `tile + tx` together if a guard speaks of that sum. */
+function regrouped(expr: Expr, { facts, code }: Knowledge): Expr {
+  const addends = chain(expr, "+")
+  const total = (parts: ReadonlyArray<Expr>): Expr => parts.reduce((left, right) => binary(left, "+", right))
+  const sums = (addends.length > 2 ? facts : []).map(({ low }) => hardwarePolynomial(low, code))
+  for (const guarded of sums.toSorted((a, b) => b.length - a.length)) {
+    const isInside = (part: Expr): boolean =>
+      hardwarePolynomial(part, code).every((term) => guarded.some((other) => equal([term], [other])))
+    const [inside, outside] = [addends.filter(isInside), addends.filter((part) => !isInside(part))]
+    if (inside.length > 1 && outside.length > 0 && equal(hardwarePolynomial(total(inside), code), guarded))
+      return binary(total(outside), "+", total(inside))
+  }
+  return expr
+}
+
+/** Sizes are taken to be positive, and indices not to overflow. */
+export function intervalOf(whole: Expr, known: Knowledge): Interval {
+  const expr = regrouped(ungrouped(whole), known)
+  const polynomial = hardwarePolynomial(expr, known.code)
+  if (valueOf(polynomial) !== undefined) return exactly(polynomial)
+
+  // A guard on the expression, give or take a constant, says more than its parts do.
+  const matching = known.facts.flatMap((fact) =>
+    (["low", "high"] as const).flatMap((side) => {
+      const excess = valueOf(difference(polynomial, hardwarePolynomial(fact[side], known.code)))
+      const isSize = polynomial.every(({ atoms }) =>
+        atoms.every((each) => known.code.definition.parameters.some(({ name }) => name === each)),
+      )
+      if (excess === undefined || isSize) return []
+      const other = intervalOf(fact[side === "low" ? "high" : "low"], {
+        ...known,
+        facts: known.facts.filter((each) => each !== fact),
+      })
+      return [{ fact, side, other, excess: constant(excess) }]
+    }),
+  )
+  const limits = (side: "low" | "high", by: number): Array<Polynomial> =>
+    matching.flatMap(({ fact, side: found, other, excess }) => {
+      const limit = side === "low" ? other.most : other.least
+      return fact.relation === "<" && found === side && limit ? [sum(limit, excess, constant(by))] : []
+    })
+  const [ceilings, floors] = [limits("low", -1), limits("high", 1)]
+  const load = converted(expr) ?? expr
+  const own =
+    load.kind === "index"
+      ? known.ofLoad(load.operands[0].text, ceilings[0] && sum(ceilings[0], one))
+      : fromParts(expr, known)
+  let most = [...ceilings, ...(own.most ? [own.most] : [])].reduce<Polynomial | undefined>(
+    (a, b) => (a ? (lesser(a, b) ?? a) : b),
+    undefined,
+  )
+  let least = [...floors, ...(own.least ? [own.least] : [])].reduce<Polynomial | undefined>(
+    (a, b) => (a && isAtLeast(a, b) ? a : b),
+    undefined,
+  )
+  for (const { fact, other, excess } of matching) {
+    const excluded = fact.relation === "!=" && other.most ? sum(other.most, excess) : undefined
+    if (excluded && most && equal(excluded, most)) most = difference(most, one)
+    if (excluded && least && equal(excluded, least)) least = sum(least, one)
+  }
+  return { least, most }
+}
