@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import { accessSync, constants, existsSync, realpathSync, statSync } from "node:fs"
 import { dirname, resolve } from "node:path"
@@ -11,6 +12,7 @@ import type { TaskSource } from "../kernel/task-source.ts"
 import { tune } from "../kernel/tune.ts"
 import { LLM } from "../llm/llm.ts"
 import { writeReportOf } from "../research/report/write.ts"
+import type { RunEvent } from "../runtime/journal/format.ts"
 import { showProgress } from "./display/progress.ts"
 import { printSummary, shownPath, summaryJson } from "./display/summary.ts"
 import { exitStatus } from "./exit.ts"
@@ -52,7 +54,15 @@ export const runTuning = Effect.fnUntraced(
 
     const kernel = yield* Effect.scoped(
       Effect.gen(function* () {
-        const onEvent = quiet ? undefined : yield* showProgress(source.name, llm?.name)
+        let opened: string | undefined
+        // Added first, so that it speaks after the display has gone.
+        yield* Effect.addFinalizer((exit) =>
+          Effect.sync(() => {
+            if (opened && Exit.hasInterrupts(exit)) warn(`Stopped. To go on: cupel resume ${shownPath(opened)}`)
+          }),
+        )
+        const show = quiet ? undefined : yield* showProgress(source.name, llm?.name)
+        const onEvent = (event: RunEvent) => (event.type === "opened" ? (opened = event.runDir) : show?.(event))
         const options = { llm, tests, onEvent, runDir, resume, replay, settings: forJournal(settings) }
         return yield* tune(source, { ...options, strategy })
       }),
@@ -90,7 +100,8 @@ function withoutSecrets(url: string | undefined): string | undefined {
 function forJournal(settings: TuneSettings): Schema.Json {
   const baseUrl = withoutSecrets(settings.baseUrl)
   const envBaseUrl = settings.model && withoutSecrets(process.env.CUPEL_BASE_URL)
-  return JSON.parse(JSON.stringify({ ...settings, baseUrl, envBaseUrl })) as Schema.Json
+  const gpu = settings.gpu?.endsWith(".json") ? resolve(settings.gpu) : settings.gpu
+  return JSON.parse(JSON.stringify({ ...settings, gpu, baseUrl, envBaseUrl })) as Schema.Json
 }
 
 /** Before any work is done: the result must have somewhere to go, and that must not be the user's own file. */

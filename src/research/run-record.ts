@@ -36,7 +36,7 @@ export interface RunRecord {
   readonly entrants: ReadonlyArray<Entrant>
   /** Never the baseline. Until the run has an `ending`, it is only the best so far. */
   readonly winner: Accepted | undefined
-  readonly ending: Event<"finished"> | undefined
+  readonly ending: Pick<Event<"finished">, "best" | "stopped" | "failure"> | undefined
   readonly summary: Summary
   readonly calls: ReadonlyArray<CallEvent>
   readonly usage: Usage
@@ -52,6 +52,7 @@ export function recordOf({ header, lines }: Journal): RunRecord {
   const finished = new Map<number, { readonly candidate: Candidate; readonly effort: Effort }>()
   const overturned = new Map<number | undefined, Candidate>()
   const leaders: Array<number> = []
+  let lastRound: Event<"finished"> | undefined
   let ending: RunRecord["ending"]
   let summary: Summary = {}
   let usage = noUsage
@@ -80,9 +81,10 @@ export function recordOf({ header, lines }: Journal): RunRecord {
     }
     if (line.type === "challenged" && line.wins) leaders.push(line.id)
     if (line.type === "overturned") overturned.set(line.candidate.id, line.candidate)
-    if (line.type === "finished") ending = line
+    if (line.type === "finished") lastRound = line
+    if (line.type === "ended") ending = { stopped: "failure", ...lastRound, failure: line.failure }
     if (line.type === "summary") summary = line
-    if (line.type === "started" || line.type === "evaluated") [ending, summary] = [undefined, {}]
+    if (line.type === "started" || line.type === "evaluated") [lastRound, ending, summary] = [undefined, undefined, {}]
   }
 
   const effort = effortAt(lines.at(-1)?.ms ?? 0, finished.size)

@@ -3,11 +3,11 @@
 const significant = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 })
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 })
 
-/** Three significant digits. */
+/** Three significant digits, with K, M, G or T for large numbers. */
 export const number = (value: number): string =>
   value !== 0 && (Math.abs(value) < 1e-5 || Math.abs(value) >= 1e15)
     ? value.toExponential(2)
-    : (Math.abs(value) >= 1e4 ? compact : significant).format(value)
+    : (Math.abs(value) >= 1e4 ? compact : significant).format(value).replace("B", "G")
 
 export const whole = (count: number): string => count.toLocaleString("en")
 

@@ -5,6 +5,7 @@ import { attempt } from "../base/attempt.ts"
 import { messageOf, type EnvironmentError, type InputError } from "../base/errors.ts"
 import type { Usage } from "../llm/usage.ts"
 import type { Candidate, Json } from "../strategy/candidate.ts"
+import type { SearchEvent } from "../strategy/events.ts"
 import type { FatalError } from "../strategy/fatal.ts"
 import { Ledger } from "../strategy/ledger.ts"
 import { Meter } from "../strategy/meter.ts"
@@ -13,7 +14,7 @@ import { search } from "../strategy/search.ts"
 import type { Strategy } from "../strategy/strategy.ts"
 import type { Target } from "../strategy/target.ts"
 import { Calls } from "./calls.ts"
-import type { Entry, Line, RunEvent, Summary } from "./journal/format.ts"
+import type { CallEvent, Entry, Line, RunEvent, Summary } from "./journal/format.ts"
 import { openJournal, type OpenJournal } from "./journal/open.ts"
 import { checkFolders, type RunOptions } from "./run-options.ts"
 import { withTelemetry } from "./telemetry.ts"
@@ -31,7 +32,7 @@ export class Run {
   readonly dir: string | undefined
   /** The journal's, in a resumed or replayed run. */
   readonly seed: number
-  readonly calls: Calls
+  private readonly calls: Calls
   private readonly ledger: Ledger
   private readonly memories = new Map<string, Json>()
   private warned = false
@@ -45,7 +46,7 @@ export class Run {
     this.dir = journal.dir
     this.seed = header.seed
     const meter = replay ? new Meter() : new Meter(options.strategy.budget, lines.at(-1)?.ms)
-    const onEvent = (event: RunEvent) => {
+    const onEvent = (event: SearchEvent | CallEvent) => {
       if (event.type !== "stage") this.write(event)
       this.notify(event)
     }
@@ -55,6 +56,7 @@ export class Run {
       history: lines.filter((line): line is Extract<Line, { round: number }> => "round" in line),
       attribute: (work, effect) => this.calls.attribute(work, effect),
     })
+    if (this.dir !== undefined) this.notify({ type: "opened", runDir: this.dir })
     for (const line of lines) {
       if (line.type === "remembered") this.memories.set(line.key, line.value)
       // A display is brought up to date by the same events that it would have seen.
@@ -68,7 +70,7 @@ export class Run {
 
   /** Why another round would be in vain: the budget is spent, or something fatal has happened. */
   get stopped(): SearchResult["stopped"] | undefined {
-    return this.ledger.failure ? "failure" : this.ledger.meter.exhausted
+    return this.ledger.stopped
   }
 
   /** Runs the next round. The strategy's `budget` and `seed` are the run's, whatever is passed here. */
@@ -105,6 +107,14 @@ export class Run {
     this.write({ ...Object.fromEntries(figures), type: "summary" })
   }
 
+  /** Runs the whole of the work, and marks its end. A run that is cancelled or killed has none. */
+  conduct<A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
+    return this.calls.watch(work).pipe(
+      Effect.tap(() => Effect.sync(() => this.write({ type: "ended", failure: this.ledger.failure?.message }))),
+      Effect.tapError((error) => Effect.sync(() => this.write({ type: "ended", failure: messageOf(error) }))),
+    )
+  }
+
   private write(entry: Entry): void {
     const failure = this.journal.append({ ...entry, ms: Math.round(this.ledger.meter.elapsedMs) })
     if (failure) this.ledger.fail(failure)
@@ -135,7 +145,7 @@ export const withRun = <A, E, R>(
       Effect.gen(function* () {
         yield* attempt(() => checkFolders(options))
         const run = new Run(options, yield* Scope.provide(openJournal(options), scope))
-        return yield* run.calls.watch(body(run))
+        return yield* run.conduct(body(run))
       }),
     ),
   )

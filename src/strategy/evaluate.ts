@@ -25,7 +25,7 @@ function verdictOf(result: VerifyResult, stage: string): Verdict {
   if (status === undefined || !Status.literals.includes(status)) {
     return { status: "rejected", stage, reason: `${stage} returned ${show(result)}, not a boolean or { ok, reason }.` }
   }
-  return { status, stage: answer.stage ?? stage, reason: String(answer.reason ?? `It did not pass ${stage}.`) }
+  return { status, stage: String(answer.stage ?? stage), reason: String(answer.reason ?? `It did not pass ${stage}.`) }
 }
 
 /** The verdict of one check. A check that throws rejects. */

@@ -1,7 +1,7 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type { Accepted } from "./candidate.ts"
-import type { SearchEvent } from "./events.ts"
+import type { SearchEvent, StopReason } from "./events.ts"
 import { BudgetSpent, type FatalError } from "./fatal.ts"
 import { Meter } from "./meter.ts"
 
@@ -60,6 +60,18 @@ export class Ledger {
   nextRound(): { readonly round: number; readonly history: ReadonlyArray<SearchEvent> } {
     const round = this.rounds++
     return { round, history: this.history.filter((event) => event.round === round) }
+  }
+
+  /** The history goes on beyond the rounds that have begun. */
+  get hasRoundsLeft(): boolean {
+    return this.history.some(({ round }) => round >= this.rounds)
+  }
+
+  /** Why another round would be in vain. While the history has rounds left, they are restored whatever is spent. */
+  get stopped(): StopReason | undefined {
+    if (this.hasRoundsLeft) return undefined
+    if (this.replay) return this.history.findLast((event) => event.type === "finished")?.stopped ?? "completed"
+    return this.failure ? "failure" : this.meter.exhausted
   }
 
   /** Ends all generating. The first failure is the one that is reported. */

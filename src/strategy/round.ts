@@ -169,10 +169,9 @@ export class Round<Task, Extra, Output> {
       pastAttempts: [...board.lane(lane).attempts],
       parents: attempt.parents.flatMap((id) => board.byId.get(id) ?? []),
       // The incumbent of that moment, so that a resumed attempt sends the very request whose reply is on record.
-      best: board.ranked.find(({ id }) => id === incumbent) ?? board.best,
+      best: incumbent === undefined ? undefined : board.ranked.find(({ id }) => id === incumbent),
       llm: this.policy.models?.find(({ name }) => name === attempt.model),
     }
-    if (incumbent === undefined) request.best = undefined
     const generating = callHook((signal) => generate({ ...request, signal }))
     return Effect.raceFirst(generating, ledger.awaitFailure)
   }

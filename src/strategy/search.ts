@@ -24,7 +24,9 @@ export const search = Effect.fn("search")(function* <Task, Extra, Output = never
   const round = new Round(target, strategy, ledger)
   yield* round.open()
   while (true) {
-    yield* ledger.replay ? replay(round) : runLanes(round)
+    if (ledger.replay) yield* replay(round)
+    // A resumed round that later ones were built on must come out as it did.
+    else if (!ledger.hasRoundsLeft) yield* runLanes(round)
     const selection = yield* select(round)
     if (selection.winner || !selection.overturned) return yield* conclude(round, selection)
   }

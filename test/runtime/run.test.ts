@@ -110,6 +110,9 @@ test("rounds share one journal and budget, and each starts from the last one's w
   expect(rounds.map(({ best }) => best.cost)).toEqual([98, 96, 95])
   expect(rounds[1].best.parents).toEqual([rounds[0].best.id])
   expect((await runToy({ ...options, resume: runDir })).map(({ best }) => best)).toEqual(rounds.map(({ best }) => best))
+  expect((await runToy({ ...options, replay: runDir })).map(({ best }) => best)).toEqual(rounds.map(({ best }) => best))
+  const outOfTime = { ...options, strategy: { budget: { seconds: 1e-9 } }, resume: runDir }
+  expect((await runToy(outOfTime)).map(({ best }) => best.cost)).toEqual([98, 96, 95])
   expect(journalOf(runDir).filter(({ type }) => type === "evaluated")).toHaveLength(5)
 })
 

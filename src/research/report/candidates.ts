@@ -58,6 +58,8 @@ function textOf(message: Message): string {
   return [message.content, ...calls.map((call) => `${call.name}(${call.arguments})`)].filter(Boolean).join("\n")
 }
 
+const inWords = (camelCase: string) => camelCase.replaceAll(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
+
 const reference = (id: number) => markup`<a href="#c${id}">#${id}</a>`
 
 function originOf({ action, parents, lane, iteration, round, model }: Candidate, cast: Cast): Content {
@@ -86,7 +88,9 @@ function panelOf(candidate: Candidate, cast: Cast, listings: Listings, conversat
   const gain = tone === "baseline" ? undefined : gainOver(cast.record.baseline, cost)
   const { listing, added, removed } = listings.of(clip(code), parent && clip(parent.code))
   const scalars = Object.entries(figures).flatMap(([name, value]) =>
-    typeof value === "object" ? [] : [[name, typeof value === "number" ? number(value) : String(value)] as const],
+    typeof value === "object"
+      ? []
+      : [[inWords(name), typeof value === "number" ? number(value) : String(value)] as const],
   )
   return markup`<header class="${tone}"><h3><span class="quiet">#${id}</span> ${cast.titleOf(candidate)}</h3>
       <p><span class="pill">${tone === "winner" || tone === "baseline" ? tone : status}${stage !== undefined && ` at ${stage}`}</span>

@@ -37,7 +37,7 @@ export function experimentPage(results: ExperimentResults): string {
 }
 
 const range = ({ interval }: Figure, format: (value: number) => string) =>
-  interval && `${format(interval[0])} to ${format(interval[1])}`
+  interval && interval[0] < interval[1] && `${format(interval[0])} to ${format(interval[1])}`
 
 const figureCell = (figure: Figure | undefined, format: (value: number) => string): Content =>
   figure && markup`<b>${format(figure.value)}</b><small>${range(figure, format)}</small>`
@@ -64,7 +64,7 @@ function claimOf(results: ExperimentResults): Pick<Headline, "figure" | "meaning
     figure: format(figure.value),
     meaning: markup`${leader.speedup ? "mean speedup" : "pass@1"} with <b>${leader.name}</b>`,
     detail: [
-      figure.interval && `95% interval ${range(figure, format)}`,
+      range(figure, format) && `95% interval ${range(figure, format)}`,
       results.comparisons.length > 0 && lead,
       describeDesign(results),
     ]
@@ -108,7 +108,7 @@ function armsCard(arms: ReadonlyArray<ArmResult>): Html {
   const paid = arms.some(({ usage }) => usage.calls > 0)
   const heads = [
     "Arm",
-    timed ? ["Speedup", "From 1×"] : [],
+    timed ? ["Speedup", "Interval, against 1×"] : [],
     "Runs",
     "Failed",
     "Candidates",
@@ -171,7 +171,7 @@ function comparisonsCard({ comparisons }: ExperimentResults): Content {
   ])
   const caption =
     "Paired by task and seed. A verdict needs an interval that leaves out 1×, and p below 0.05 in a permutation test, adjusted by Holm's method."
-  const body = table(["Pair", "Ratio", "From 1×", "Won / tied / lost", "p", "Verdict"], rows)
+  const body = table(["Pair", "Ratio", "Interval, against 1×", "Won / tied / lost", "p", "Verdict"], rows)
   return rows.length > 0 && card({ id: "comparisons", title: "Comparisons", caption, wide: true }, body)
 }
 

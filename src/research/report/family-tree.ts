@@ -10,9 +10,9 @@ interface Place {
 
 /** Up to this many, each candidate is a labelled box. Beyond, it is a dot. */
 const maxBoxes = 48
-const boxes = { width: 212, height: 42, column: 248, row: 50 }
+const boxes = { width: 214, height: 42, column: 240, row: 50 }
 const dots = { width: 9, height: 9, column: 30, row: 12 }
-const labelCharacters = 31
+const labelCharacters = 29
 
 /**
  * Each leaf has a row of its own, and a parent shares its first child's, so a line of descent reads straight across.

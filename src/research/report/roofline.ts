@@ -31,8 +31,7 @@ export function rooflineCard(cast: Cast): Html | undefined {
       <span><b>${reached < 0.1 ? `${number(reached * 100)}%` : percent(reached)}</b>${typeof limiter === "string" && `, limited by ${limiter}`}</span></li>`
   })
   if (bars.length === 0) return undefined
-  const caption =
-    "The share reached of the speed that the GPU's arithmetic and memory allow. Counts are the emulator's."
+  const caption = "How near each came to what the GPU allows. The counts are the emulator's."
   return card({ id: "roofline", title: "Roofline", caption }, [
     rooflineChart(cast, winner ?? baseline),
     markup`<ul class="bars">${bars}</ul>`,

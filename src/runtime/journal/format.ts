@@ -59,8 +59,8 @@ export const CallEvent = Schema.Struct({
 })
 export type CallEvent = typeof CallEvent.Type
 
-/** What `onEvent` receives. */
-export type RunEvent = SearchEvent | CallEvent
+/** What `onEvent` receives. `opened` comes first, and names the folder from which the run can be resumed. */
+export type RunEvent = SearchEvent | CallEvent | { readonly type: "opened"; readonly runDir: string }
 
 export const Entry = Schema.Union([
   ...SearchEvent.members,
@@ -68,6 +68,7 @@ export const Entry = Schema.Union([
   Schema.Struct({ type: Schema.Literal("remembered"), key: Schema.String, value: Schema.Json }),
   Schema.Struct({ type: Schema.Literal("resumed"), at: Schema.String, environment: Facts }),
   Schema.Struct({ type: Schema.Literal("summary"), ...Summary.fields }),
+  Schema.Struct({ type: Schema.Literal("ended"), failure: Schema.optional(Schema.String) }),
 ])
 export type Entry = typeof Entry.Type
 

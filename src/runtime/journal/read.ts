@@ -15,7 +15,12 @@ export const runDirOf = (path: string): string => (basename(path) === journalFil
 export const readJournal = (dir: string): Effect.Effect<Journal, InputError> => {
   const path = join(runDirOf(dir), journalFile)
   return readInputFile(path, maxBytes).pipe(
-    Effect.mapError(({ message }) => new InputError({ message: `${dir} is not the folder of a run. ${message}` })),
+    Effect.mapError(
+      ({ message }) =>
+        new InputError({
+          message: `${dir} is not the folder of a run, or the run was stopped before it began. ${message}`,
+        }),
+    ),
     Effect.flatMap((bytes) => attempt(() => parseJournal(bytes, path))),
   )
 }
