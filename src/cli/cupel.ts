@@ -11,6 +11,7 @@ import { report } from "./commands/report.ts"
 import { resume } from "./commands/resume.ts"
 import { setup } from "./commands/setup.ts"
 import { tune } from "./commands/tune.ts"
+import { worker } from "./commands/worker.ts"
 
 /** A file in commands/ has only a command's flags, and loads its action when it runs, so that `--help` is quick. */
 export const cupel = Command.make("cupel").pipe(
@@ -25,6 +26,7 @@ export const cupel = Command.make("cupel").pipe(
     report,
     experiment,
     calibrate,
+    worker,
     setup,
     doctor,
     cache,

@@ -48,6 +48,11 @@ export const hotCache = toggle("hot-cache", "Measure without clearing the L2 cac
 export const deviceFlags = {
   device: optional(Flag.String("device"), "auto|emulator|cuda:N", "Where kernels run (default: a GPU if there is one)"),
   gpu: optional(Flag.String("gpu"), "NAME", "The GPU that estimates are for, or its JSON profile (default L40S)"),
+  queue: optional(
+    Flag.String("queue"),
+    "URL",
+    "Let the workers on this Redis compile and run; --gpu chooses among them",
+  ),
   timePerTest: optional(amount("time-per-test"), "SECONDS", "How long one launch may take on a GPU (default 15)"),
 }
 

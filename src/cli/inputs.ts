@@ -23,9 +23,10 @@ export function taskFrom(
   })
 }
 
-export const judgeOptionsFrom = ({ device, gpu, timePerTest }: DeviceValues): JudgeOptions => ({
+export const judgeOptionsFrom = ({ device, gpu, queue, timePerTest }: DeviceValues): JudgeOptions => ({
   device,
   gpu,
+  queue,
   timePerTest,
 })
 

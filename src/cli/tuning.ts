@@ -13,6 +13,7 @@ import { tune } from "../kernel/tune.ts"
 import { LLM } from "../llm/llm.ts"
 import { writeReportOf } from "../research/report/write.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
+import { QueueAddress } from "../runtime/jobs/address.ts"
 import { showProgress } from "./display/progress.ts"
 import { printSummary, shownPath, summaryJson } from "./display/summary.ts"
 import { exitStatus } from "./exit.ts"
@@ -30,6 +31,8 @@ export const TuneSettings = Schema.Struct({
   envBaseUrl: Schema.optional(Schema.String),
   device: Schema.optional(Schema.String),
   gpu: Schema.optional(Schema.String),
+  /** In the journal it has no password. */
+  queue: Schema.optional(Schema.String),
   timePerTest: Schema.optional(Schema.Finite),
 })
 export type TuneSettings = typeof TuneSettings.Type
@@ -52,6 +55,7 @@ export const runTuning = Effect.fnUntraced(
     yield* attempt(() => checkDestination(settings))
     const [llm, tests] = [yield* modelFor(settings, replay !== undefined), yield* testsFrom(settings.tests)]
 
+    const warned = new Set<string>()
     const kernel = yield* Effect.scoped(
       Effect.gen(function* () {
         let opened: string | undefined
@@ -63,7 +67,8 @@ export const runTuning = Effect.fnUntraced(
         )
         const show = quiet ? undefined : yield* showProgress(source.name, llm?.name)
         const onEvent = (event: RunEvent) => (event.type === "opened" ? (opened = event.runDir) : show?.(event))
-        const options = { llm, tests, onEvent, runDir, resume, replay, settings: forJournal(settings) }
+        const onWarning = (text: string) => void (warned.add(text) && warn(text))
+        const options = { llm, tests, onEvent, onWarning, runDir, resume, replay, settings: forJournal(settings) }
         return yield* tune(source, { ...options, strategy })
       }),
     )
@@ -71,7 +76,7 @@ export const runTuning = Effect.fnUntraced(
     const report = kernel.runDir === undefined ? undefined : yield* reportOn(kernel.runDir)
     if (json) printJson({ ...summaryJson(kernel, out), runDir: kernel.runDir ?? (replay && resolve(replay)), report })
     else {
-      printSummary(kernel, out)
+      printSummary({ ...kernel, notes: kernel.notes.filter((note) => !warned.has(note)) }, out)
       if (report !== undefined) print(`Report: ${shownPath(report)}`)
     }
     if (kernel.failure) process.exitCode = exitStatus.failed

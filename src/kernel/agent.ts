@@ -46,6 +46,7 @@ const agentRules = {
   testing: testingRule,
   device: rules.text,
   gpu: gpuRule,
+  queue: rules.text,
   timePerTest: rules.positive,
   verbosity: oneOf(verbosities),
 }
@@ -150,9 +151,9 @@ export class KernelAgent {
     signal?: AbortSignal,
     gpu = this.options.gpu,
   ): Promise<A> {
-    const { device, timePerTest } = this.options
+    const { device, timePerTest, queue = this.runtime.queue } = this.options
     return toPromiseInHook(
-      Effect.flatMap(sharedJudge({ device, gpu, timePerTest }), (judge) => Effect.provideContext(effect, judge)),
+      Effect.flatMap(sharedJudge({ device, gpu, queue, timePerTest }), (judge) => Effect.provideContext(effect, judge)),
       signal,
     )
   }

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 import { freshSeed } from "../base/random.ts"
 import { Judge, type JudgeError, type Method } from "./judge/judge.ts"
 import type { CheckReport, Standing } from "./judge/reports.ts"
@@ -13,6 +14,18 @@ export const checkCandidate = Effect.fnUntraced(function* (
 ): Effect.fn.Return<CheckReport, JudgeError<"check">, Judge> {
   return yield* (yield* Judge).check({ task: source, candidate, seed, thoroughness: "full", tests })
 })
+
+/** Checks as many at once as the judge can take. Each report is handed on as soon as all before it have been. */
+export const checkCandidates = (
+  task: OpenTask,
+  candidates: ReadonlyArray<SourceFile>,
+  seed: number,
+): Stream.Stream<CheckReport & { readonly file: string }, JudgeError<"check">, Judge> =>
+  Stream.mapEffect(
+    Stream.fromIterable(candidates),
+    (candidate) => Effect.map(checkCandidate(task, candidate, seed), (report) => ({ file: candidate.name, ...report })),
+    { concurrency: task.admission.slots },
+  )
 
 /** A wrong kernel has no speed. */
 export type Benchmark = { readonly file: string } & (
@@ -32,7 +45,7 @@ export const benchCandidates = Effect.fnUntraced(function* (
   { performanceThreshold = 1, seed = freshSeed(), ...method }: BenchOptions = {},
 ): Effect.fn.Return<Array<Benchmark>, JudgeError, Judge> {
   const { name, text } = task.source
-  const reports = yield* Effect.forEach(candidates, (candidate) => checkCandidate(task, candidate, seed))
+  const reports = yield* Stream.runCollect(checkCandidates(task, candidates, seed))
   const right = [{ name, text }, ...candidates.filter((_, i) => reports[i]?.status === "accepted")]
   const request = { task: task.source, candidates: right, method, threshold: performanceThreshold / 100 }
   const standings = [...(yield* (yield* Judge).compare(request))]

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Semaphore from "effect/Semaphore"
 import { attempt } from "../base/attempt.ts"
 import { type OptimizerName, type ParameterResult, searchParameters } from "../strategy/parameters/search.ts"
 import type { Configuration } from "../strategy/parameters/space.ts"
@@ -36,13 +37,18 @@ export interface AutotuneResult extends ParameterResult<JudgeError> {
   readonly refused: ReadonlyArray<{ readonly params: Params; readonly reason: string }>
 }
 
+/** An optimizer learns nothing from the trials that are still under way. */
+const maxAtOnce = 16
+
 /** Searches a kernel's `tune` lines. A configuration that fails, or is wrong, costs only itself. */
 export const autotune = Effect.fn("autotune")(function* (
   request: AutotuneRequest,
 ): Effect.fn.Return<AutotuneResult, JudgeError<"check">, Judge> {
   const judge = yield* Judge
   const { task, candidate: { name, text } = task, method = {}, seed, tests = [], thoroughness = "full" } = request
-  const basis = method.basis ?? (yield* judge.admit({ task, tests: [] })).basis
+  const admission = yield* judge.admit({ task, tests: [] })
+  const basis = method.basis ?? admission.basis
+  const gpus = basis === "measured" && admission.basis === "measured" ? Math.min(admission.slots, maxAtOnce) : 1
   const file = yield* attempt(() => parseCandidate(text, name, parseKernelFile(task.text, task.name)) as LaunchedFile)
   const space = yield* attempt(() => spaceOf(file.launch, file.contract))
   const at = (configuration: Configuration) => ({ task, candidate: { name, text, params: configuration as Params } })
@@ -50,9 +56,19 @@ export const autotune = Effect.fn("autotune")(function* (
   let fastest: RequestOf<"time">["incumbent"]
   const timeBy = (how: Method) => (configuration: Configuration) =>
     Effect.map(judge.time({ ...at(configuration), method: how, incumbent: fastest }), ({ timeMs }) => timeMs)
+  // Devices differ, so the first time is taken alone, and each later one beside a kernel whose time is known.
+  const first = Semaphore.makeUnsafe(1)
+  const onOneScale = Effect.fnUntraced(function* (configuration: Configuration) {
+    const anchoring = Effect.gen(function* () {
+      if (fastest !== undefined) return undefined
+      fastest = { ...at(configuration).candidate, timeMs: yield* timeBy(method)(configuration) }
+      return fastest.timeMs
+    })
+    return (yield* first.withPermit(anchoring)) ?? (yield* timeBy(method)(configuration))
+  })
   const { trials, ranked } = yield* searchParameters<JudgeError, never>({
-    ...{ space, seed, optimizer: request.optimizer, evaluations: request.evaluations, concurrency: 2 },
-    evaluate: timeBy(method),
+    ...{ space, seed, optimizer: request.optimizer, evaluations: request.evaluations, concurrency: Math.max(2, gpus) },
+    evaluate: gpus > 1 ? onOneScale : timeBy(method),
     isFatal: (error) => error._tag !== "CandidateError",
     onTrial: (trial) =>
       Effect.sync(() => {
@@ -62,7 +78,7 @@ export const autotune = Effect.fn("autotune")(function* (
         request.onTrial?.(trial.configuration as Params, timeMs)
       }),
     ...(basis === "measured" && {
-      prepare: (configuration) => judge.compile(at(configuration)),
+      prepare: gpus > 1 ? undefined : (configuration) => judge.compile(at(configuration)),
       prior: (configuration) => Effect.orElseSucceed(timeBy({ basis: "estimated" })(configuration), () => Infinity),
     }),
   }).pipe(Effect.catchTag("CandidateError", Effect.die))

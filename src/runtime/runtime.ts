@@ -10,6 +10,8 @@ export interface RuntimeOptions {
   readonly dir?: string | undefined
   /** Whether each run writes a journal, from which it can be resumed, replayed and reported. Default true. */
   readonly journal?: boolean | undefined
+  /** A `redis://` or `rediss://` URL, whose workers then compile and run the kernels of this runtime's agents. */
+  readonly queue?: string | undefined
 }
 
 /** What several agents share: a strategy and a folder. */
@@ -17,13 +19,25 @@ export class Runtime {
   readonly strategy: Strategy
   readonly dir: string
   readonly journal: boolean
+  readonly #queue: string | undefined
 
   constructor(options: RuntimeOptions = {}) {
-    checkOptions("Runtime", options, { strategy: rules.object, dir: rules.text, journal: rules.boolean })
+    checkOptions("Runtime", options, {
+      strategy: rules.object,
+      dir: rules.text,
+      journal: rules.boolean,
+      queue: rules.text,
+    })
     checkStrategy("Runtime: strategy", options.strategy)
     this.strategy = options.strategy ?? {}
     this.dir = resolve(options.dir ?? ".cupel")
     this.journal = options.journal ?? true
+    this.#queue = options.queue
+  }
+
+  /** It may hold a password, so it is not among the fields that printing a runtime shows. */
+  get queue(): string | undefined {
+    return this.#queue
   }
 
   /** The conversation of this name, which is kept in the runtime's folder. */

@@ -15,6 +15,7 @@ interface Input extends CompileValues {
   readonly task: string
   readonly timings: string
   readonly gpu: string | undefined
+  readonly queue: string | undefined
   readonly sample: number | undefined
   readonly seed: number | undefined
   readonly json: boolean
@@ -34,7 +35,7 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   }
   const { comparisons, agreement } = yield* Effect.provide(
     calibrate({ task, recording, sample: input.sample ?? 200, seed: input.seed ?? 0, onComparison }),
-    judgeLayer({ device: "emulator", gpu }),
+    judgeLayer({ device: "emulator", gpu, queue: input.queue }),
   )
   const pairs = comparisons.filter((comparison) => "estimatedMs" in comparison)
   const counts = { gpu: gpu.name, estimated: pairs.length, failed: comparisons.length - pairs.length }

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
+import * as Stream from "effect/Stream"
 import { freshSeed } from "../../base/random.ts"
-import { checkCandidate } from "../../kernel/assess.ts"
+import { checkCandidates } from "../../kernel/assess.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
 import { type CheckReport, describeCoverage } from "../../kernel/judge/reports.ts"
 import { openTask } from "../../kernel/open-task.ts"
@@ -27,12 +28,13 @@ export const action = Effect.fnUntraced(
 
     const seed = input.seed ?? freshSeed()
     const statuses: Array<string> = []
-    for (const candidate of candidates) {
-      const report = yield* checkCandidate(task, candidate, seed)
-      statuses.push(report.status)
-      if (input.json) printJson({ file: candidate.name, ...report })
-      else print(describe(candidate.name, report))
-    }
+    yield* Stream.runForEach(checkCandidates(task, candidates, seed), (report) =>
+      Effect.sync(() => {
+        statuses.push(report.status)
+        if (input.json) printJson(report)
+        else print(describe(report.file, report))
+      }),
+    )
     if (!input.json) warn(`To repeat these tests: --seed ${seed}`)
     exitByVerdicts(statuses)
   },

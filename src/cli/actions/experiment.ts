@@ -10,6 +10,7 @@ interface Input {
   readonly runDir: string | undefined
   readonly device: string | undefined
   readonly gpu: string | undefined
+  readonly queue: string | undefined
   readonly quiet: boolean
   readonly json: boolean
 }
@@ -21,9 +22,9 @@ function showProgress({ run, finished, total }: Progress): void {
   warn(`[${finished}/${total}] ${[run.task, run.strategy, ...model, `seed ${run.seed}`].join(", ")}: ${outcome}`)
 }
 
-export const action = Effect.fnUntraced(function* ({ file, runDir, device, gpu, quiet, json }: Input) {
+export const action = Effect.fnUntraced(function* ({ file, runDir, device, gpu, queue, quiet, json }: Input) {
   const plan = yield* readExperiment(file)
-  const overridden = { ...plan, device: device ?? plan.device, gpu: gpu ?? plan.gpu }
+  const overridden = { ...plan, device: device ?? plan.device, gpu: gpu ?? plan.gpu, queue: queue ?? plan.queue }
   const outcome = yield* conduct(overridden, runDir, quiet ? () => {} : showProgress)
   if (json) printJson(outcome)
   else printResults(outcome)

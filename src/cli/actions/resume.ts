@@ -13,17 +13,24 @@ interface Input {
   readonly replay: boolean
   readonly out: string | undefined
   readonly baseUrl: string | undefined
+  readonly queue: string | undefined
   readonly quiet: boolean
   readonly json: boolean
 }
 
 const isFromCommand = Schema.is(Schema.Struct({ task: TaskSource, settings: TuneSettings }))
 
-export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, quiet, json }: Input) {
+/** A queue may have gained other GPUs since the run began. Only a measured run's `gpu` is its device. */
+function sameWorkers(before: TuneSettings, { device, gpu }: Readonly<Record<string, string>>) {
+  if (device !== gpu) return { device: "emulator" }
+  return { device: undefined, gpu: /\.json$/i.test(before.gpu ?? "") ? before.gpu : gpu }
+}
+
+export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, quiet, json, ...flags }: Input) {
   if (existsSync(join(dir, logFile))) {
     return yield* new InputError({ message: `${dir} holds an experiment. To resume it, run "cupel experiment" again.` })
   }
-  const { inputs, strategy } = (yield* readJournal(dir)).header
+  const { inputs, strategy, environment } = (yield* readJournal(dir)).header
   if (!isFromCommand(inputs)) {
     return yield* new InputError({
       message:
@@ -32,8 +39,10 @@ export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, 
     })
   }
   const before = inputs.settings
+  const queue = flags.queue ?? before.queue
   const settings = {
     ...before,
+    ...(queue !== undefined && { queue, ...sameWorkers(before, environment) }),
     out: out === undefined ? before.out : resolve(out),
     baseUrl: baseUrl ?? before.baseUrl ?? (process.env.CUPEL_BASE_URL ? undefined : before.envBaseUrl),
   }

@@ -30,11 +30,11 @@ interface Input extends CompileValues, DeviceValues, ModelValues {
 }
 
 export const action = Effect.fnUntraced(function* (input: Input) {
-  const { task, device, gpu, timePerTest, baseUrl, runDir, quiet, json } = input
+  const { task, device, gpu, queue, timePerTest, baseUrl, runDir, quiet, json } = input
   const strategy = yield* attempt(() => strategyFrom(input))
   const source = yield* taskFrom(task, input)
   const settings = {
-    ...{ device, gpu, timePerTest, baseUrl },
+    ...{ device, gpu, queue, timePerTest, baseUrl },
     model: input.model ?? (process.env.CUPEL_MODEL?.trim() || undefined),
     file: resolve(task),
     out: resolve(input.out ?? `${task.replace(/\.cuh?$/i, "")}.tuned.cu`),

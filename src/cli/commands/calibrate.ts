@@ -1,7 +1,7 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
-import { compileFlags, count, json, lazily, optional, seed, taskArgument } from "../flags.ts"
+import { compileFlags, count, deviceFlags, json, lazily, optional, seed, taskArgument } from "../flags.ts"
 
 const flags = {
   task: taskArgument,
@@ -16,6 +16,7 @@ const flags = {
   sample: optional(count("sample"), "N", "How many configurations to estimate (default 200)"),
   seed,
   ...compileFlags,
+  queue: deviceFlags.queue,
   json,
 }
 

@@ -8,6 +8,7 @@ const flags = {
   runDir: optional(Flag.String("run-dir"), "DIR", "Where its runs and results go (default .cupel/experiments/NAME)"),
   device: deviceFlags.device,
   gpu: deviceFlags.gpu,
+  queue: deviceFlags.queue,
   quiet: toggle("quiet", "Show no progress"),
   json,
 }

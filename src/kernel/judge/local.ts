@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Scope from "effect/Scope"
 import { attempt } from "../../base/attempt.ts"
 import { digest } from "../../base/digest.ts"
 import { InputError } from "../../base/errors.ts"
@@ -13,16 +12,17 @@ import { admit, admitTest } from "./admit.ts"
 import { check } from "./check.ts"
 import { Clock } from "./clock.ts"
 import { Judge } from "./judge.ts"
+import type { Pools } from "./pools.ts"
 import { caseOf, userTest } from "./station.ts"
 import { describeGpu, openWorkbench, type WorkbenchOptions } from "./workbench.ts"
 
 /** The judge that works on this machine. It starts nothing until it is asked something. */
-export const localJudge = (options: WorkbenchOptions = {}): Layer.Layer<Judge, never, Devices | Toolchain> =>
+export const localJudge = (options: WorkbenchOptions = {}): Layer.Layer<Judge, never, Devices | Toolchain | Pools> =>
   Layer.effect(
     Judge,
     Effect.gen(function* () {
-      const [services, scope] = [yield* Effect.context<Devices | Toolchain>(), yield* Effect.scope]
-      const workbench = once(openWorkbench(options).pipe(Scope.provide(scope), Effect.provideContext(services)))
+      const services = yield* Effect.context<Devices | Toolchain | Pools>()
+      const workbench = once(Effect.provideContext(openWorkbench(options), services))
 
       const prepare = Effect.fnUntraced(function* (source: TaskSource) {
         const { stationsFor, gpu } = yield* workbench
@@ -40,7 +40,12 @@ export const localJudge = (options: WorkbenchOptions = {}): Layer.Layer<Judge, n
           const { task } = stations.device
           return {
             ...{ kernel: task.kernel, params: task.program.params, types: task.signature.types, races, warnings },
-            ...{ device: device.name, estimatesFor: gpu.name, gpuFacts: describeGpu(gpu) },
+            ...{
+              device: device.name,
+              estimatesFor: gpu.name,
+              gpuFacts: describeGpu(gpu),
+              slots: stations.device.pool.size,
+            },
             basis: device.timesTruly ? ("measured" as const) : ("estimated" as const),
           }
         }),

@@ -20,6 +20,8 @@ export const Admission = Schema.Struct({
   gpuFacts: Schema.String,
   /** What runs the kernels: the GPU, or the emulator. */
   device: Schema.String,
+  /** How many jobs the judge can work on at once. */
+  slots: Schema.Int,
   /** Its own kernel races, but its outputs are stable. */
   races: Schema.Boolean,
   warnings: Schema.Array(Schema.String),

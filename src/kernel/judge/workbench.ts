@@ -1,10 +1,6 @@
 import * as Effect from "effect/Effect"
-
-import * as Scope from "effect/Scope"
 import { EnvironmentError, type InputError } from "../../base/errors.ts"
-import { scriptBeside } from "../../base/paths.ts"
 import { once } from "../../base/once.ts"
-import { makeDevicePool } from "../../gpu/device-pool.ts"
 import { Devices } from "../../gpu/devices.ts"
 import type { DeviceInfo } from "../../gpu/driver/device-info.ts"
 import { archOf, defaultGpu, findGpu, type GpuProfile, readGpu } from "../../gpu/estimate/gpus.ts"
@@ -12,7 +8,7 @@ import { computeCapabilities, multiprocessors } from "../../gpu/estimate/multipr
 import { Toolchain } from "../../gpu/toolchain/toolchain.ts"
 import type { TaskSource } from "../task-source.ts"
 import { type Platform, Task } from "../task.ts"
-import type { Jobs } from "../trial/worker.ts"
+import { Pools } from "./pools.ts"
 import type { Stations } from "./station.ts"
 
 export interface WorkbenchOptions {
@@ -36,28 +32,24 @@ export interface Workbench {
 
 export const openWorkbench = Effect.fnUntraced(function* (
   options: WorkbenchOptions,
-): Effect.fn.Return<Workbench, InputError | EnvironmentError, Devices | Toolchain | Scope.Scope> {
-  const [devices, toolchain, scope] = [yield* Devices, yield* Toolchain, yield* Effect.scope]
+): Effect.fn.Return<Workbench, InputError | EnvironmentError, Devices | Toolchain | Pools> {
+  const [devices, toolchain, pools] = [yield* Devices, yield* Toolchain, yield* Pools]
   const named = options.gpu === undefined ? undefined : yield* readGpu(options.gpu)
   const selected = yield* devices.select(options.device ?? "auto")
   const [device] = selected
   const gpu = named ?? (device.inspects ? defaultGpu : (findGpu(device.name) ?? profileOf(device)))
 
-  const open = Effect.fnUntraced(
-    function* (all: ReadonlyArray<DeviceInfo>, info: DeviceInfo) {
-      const pool = yield* makeDevicePool<Jobs>(scriptBeside(import.meta.url, "../trial/worker"), all)
-      // The emulator stands in for the GPU that estimates are for, with its instructions and its limits.
-      const limits = { ...info.limits, sharedBytesPerBlock: sharedBytesPerBlock(gpu) }
-      const platform: Platform = info.inspects
-        ? { toolchain, arch: archOf(gpu), limits }
-        : { toolchain, arch: info.arch, limits: info.limits }
-      const deadlineMs = info.inspects ? emulatorDeadlineMs : 1000 * (options.timePerTest ?? 15)
-      return (source: TaskSource) =>
-        Effect.map(Task.prepare(source, platform), (task) => ({ info, pool, task, deadlineMs }))
-    },
-    Effect.provideService(Toolchain, toolchain),
-    Scope.provide(scope),
-  )
+  const open = Effect.fnUntraced(function* (all: ReadonlyArray<DeviceInfo>, info: DeviceInfo) {
+    const pool = yield* pools.of(all)
+    // The emulator stands in for the GPU that estimates are for, with its instructions and its limits.
+    const limits = { ...info.limits, sharedBytesPerBlock: sharedBytesPerBlock(gpu) }
+    const platform: Platform = info.inspects
+      ? { toolchain, arch: archOf(gpu), limits }
+      : { toolchain, arch: info.arch, limits: info.limits }
+    const deadlineMs = info.inspects ? emulatorDeadlineMs : 1000 * (options.timePerTest ?? 15)
+    return (source: TaskSource) =>
+      Effect.map(Task.prepare(source, platform), (task) => ({ info, pool, task, deadlineMs }))
+  })
 
   const onDevice = yield* open(selected, device)
   const onEmulator = yield* Effect.cached(Effect.flatMap(devices.emulator, (info) => open([info], info)))

@@ -116,7 +116,7 @@ export const conduct = Effect.fn("experiment")(
     return yield* publish(resultsOf(log), dir)
   },
   Effect.scoped,
-  (effect, { device, gpu }) => Effect.provide(effect, judgeLayer({ device, gpu })),
+  (effect, { device, gpu, queue }) => Effect.provide(effect, judgeLayer({ device, gpu, queue })),
 )
 
 /** A task that is no task is bad input, to be found before anything is spent. */

@@ -46,6 +46,7 @@ export interface Experiment {
   /** For each run. */
   readonly budget: Budget
   readonly device?: string | undefined
+  readonly queue?: string | undefined
   readonly gpu?: string | undefined
 }
 
@@ -65,6 +66,7 @@ export interface Plan {
   readonly seeds: ReadonlyArray<number>
   readonly budget: Budget
   readonly device: string | undefined
+  readonly queue: string | undefined
   readonly gpu: string | undefined
 }
 
@@ -102,19 +104,20 @@ const experimentRules = {
     'the limits of each run, such as { "evaluations": 12 }',
   ),
   device: rules.text,
+  queue: rules.text,
   gpu: rules.text,
 }
 
 /** Throws an InputError, led by `owner`, for anything that can be found wrong before a run. */
 export function planOf(experiment: Experiment, owner: string): Plan {
   checkOptions(owner, experiment, experimentRules, ["tasks", "strategies", "budget"])
-  const { name = "experiment", budget, device, gpu, seeds = 3, models = [modelFromEnv() ?? null] } = experiment
+  const { name = "experiment", budget, device, gpu, queue, seeds = 3, models = [modelFromEnv() ?? null] } = experiment
   checkStrategy(owner, { budget })
   const strategies = Array.isArray(experiment.strategies)
     ? experiment.strategies.map((search: string) => [search, { search } as ExperimentStrategy] as const)
     : Object.entries(experiment.strategies as Record<string, ExperimentStrategy>)
   const plan = {
-    ...{ name, budget, device, gpu, tasks: nameTasks(experiment.tasks) },
+    ...{ name, budget, device, gpu, queue, tasks: nameTasks(experiment.tasks) },
     strategies: strategies.map(([name, strategy]) =>
       strategyOf(name, strategy, budget, `${owner}: strategy "${name}"`),
     ),

@@ -33,7 +33,9 @@ export const openJournal = Effect.fnUntraced(function* (options: RunOptions) {
   }
   if (resume !== undefined) {
     const dir = resolve(runDirOf(resume))
-    const { journal, append } = yield* reopenJournal(dir, sameRun(resume, header))
+    const { journal, append } = yield* reopenJournal(dir, (found) =>
+      Effect.andThen(sameRun(resume, header)(found), sameGpu(resume, found.header, header)),
+    )
     append({
       type: "resumed",
       ms: journal.lines.at(-1)?.ms ?? 0,
@@ -67,6 +69,19 @@ const sameRun =
         `Repeat the call that started it, with the option "resume" or "replay".`,
     )
   }
+
+/** A resumed search compares new times with those in its journal. */
+function sameGpu(
+  dir: string,
+  { environment: before }: Header,
+  { environment: now }: Header,
+): Effect.Effect<void, InputError> {
+  if (before.gpu === now.gpu && before.device === now.device) return Effect.void
+  const source = ({ device, gpu }: Header["environment"]) =>
+    device === gpu ? `measured on ${gpu}` : `estimated for ${gpu}`
+  const message = `${dir}: this run's times were ${source(before)}, and would now be ${source(now)}. Resume it where it began, or replay it here.`
+  return Effect.fail(new InputError({ message }))
+}
 
 function isData(value: unknown): value is Json {
   if (Array.isArray(value)) return value.every(isData)

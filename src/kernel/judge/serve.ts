@@ -1,0 +1,86 @@
+import * as Arr from "effect/Array"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Scope from "effect/Scope"
+import { digest } from "../../base/digest.ts"
+import { EnvironmentError } from "../../base/errors.ts"
+import { once } from "../../base/once.ts"
+import { Devices, type Selection } from "../../gpu/devices.ts"
+import type { Toolchain } from "../../gpu/toolchain/toolchain.ts"
+import { connect, loadBullmq } from "../../runtime/jobs/connect.ts"
+import { handle, type Handler } from "../../runtime/jobs/handler.ts"
+import { type ServeOptions, serveRoute } from "../../runtime/jobs/server.ts"
+import { Recent } from "../trial/recent.ts"
+import { emulatorRoute, jobKind, type JobName, jobNames, type ResponseOf, type Settings } from "./jobs.ts"
+import { Judge, type JudgeError, type RequestOf } from "./judge.ts"
+import { localJudge } from "./local.ts"
+import { Pools } from "./pools.ts"
+
+/** Every operation of a judge, as a job. */
+export const handlersOf = (judgeFor: (settings: Settings) => Effect.Effect<Judge["Service"]>): Array<Handler> =>
+  jobNames.map(<Name extends JobName>(name: Name) =>
+    handle(jobKind(name), ({ settings, request }) =>
+      Effect.flatMap(judgeFor(settings), (judge) =>
+        (judge[name] as (request: RequestOf<Name>) => Effect.Effect<ResponseOf<Name>, JudgeError>)(request),
+      ),
+    ),
+  )
+
+export interface WorkerOptions extends Pick<ServeOptions, "address" | "leaseMs" | "onEvent"> {
+  /** `auto` is every GPU of every model, or else the emulator. */
+  readonly device: string
+  /** Jobs at once, for each model. */
+  readonly concurrency: number | undefined
+}
+
+/** While one job has a GPU, another compiles, or is checked on the emulator. */
+const jobsPerGpu = 2
+
+const selfTest = {
+  ...{ name: "self-test.cu", headers: {}, defines: {}, flags: [] },
+  text: `// cupel: out y[32]
+// cupel: block 32
+// cupel: grid 1
+__global__ void count(int* y) { y[threadIdx.x] = threadIdx.x; }`,
+}
+
+const serveModel = Effect.fnUntraced(function* (model: Selection, { concurrency, ...options }: WorkerOptions) {
+  const devices = yield* Devices
+  const services = Context.add(yield* Effect.context<Toolchain | Pools>(), Devices, {
+    ...devices,
+    select: () => Effect.succeed(model),
+  })
+  // A judge holds only what it has compiled. The processes are the pools'.
+  const judges = new Recent<Effect.Effect<Judge["Service"]>>(16)
+  const judgeFor = ({ gpu, timePerTest }: Settings) =>
+    judges.obtain(digest(gpu, timePerTest), () =>
+      once(
+        Layer.buildWithScope(localJudge({ gpu, timePerTest }), Scope.makeUnsafe()).pipe(
+          Effect.map(Context.get(Judge)),
+          Effect.provideContext(services),
+        ),
+      ),
+    )
+
+  // A worker that cannot work would fail the jobs of a whole farm, faster than the others do them.
+  const [{ name, timesTruly }] = model
+  const { slots: processes } = yield* Effect.mapError(
+    (yield* judgeFor({})).admit({ task: selfTest, tests: [] }),
+    ({ message }) => new EnvironmentError({ message: `${name} cannot run a kernel: ${message}` }),
+  )
+  const slots = concurrency ?? (timesTruly ? jobsPerGpu * processes : processes)
+  yield* serveRoute({ ...options, slots, route: timesTruly ? name : emulatorRoute, handlers: handlersOf(judgeFor) })
+})
+
+/** Serves this machine's devices until the scope closes, which waits for the jobs that are running. */
+export const serveDevices = Effect.fnUntraced(function* (options: WorkerOptions) {
+  // A wrong address should not come out only after the toolchain has been fetched.
+  yield* Effect.scoped(Effect.andThen(loadBullmq, connect(options)))
+  const devices = yield* Devices
+  const gpus = options.device === "auto" ? yield* devices.gpus : []
+  const models =
+    gpus.length > 0 ? Object.values(Arr.groupBy(gpus, ({ name }) => name)) : [yield* devices.select(options.device)]
+  const together = yield* Scope.fork(yield* Effect.scope, "parallel")
+  for (const model of models) yield* Scope.provide(serveModel(model, options), yield* Scope.fork(together))
+})
