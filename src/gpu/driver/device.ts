@@ -1,5 +1,6 @@
+import { accessSync, constants } from "node:fs"
 import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { dirname, join } from "node:path"
 import { Inspector } from "../emulator/inspector.ts"
 import { tryLock } from "../process/file-lock.ts"
 import { received, receivedInt } from "../process/foreign.ts"
@@ -21,8 +22,16 @@ export const defaultDeadlineMs = 60_000
 /** How long a job waits for another process to finish with the device. */
 const turnDeadlineMs = 3_600_000
 
-/** Where every process of the machine looks, whatever its own TMPDIR. */
-const lockFolder = process.platform === "win32" ? join(tmpdir(), "..") : "/tmp"
+/** Where every process of the machine looks, whatever its TMPDIR; failing that, the parent's temporary folder. */
+function lockFolder(): string {
+  try {
+    accessSync("/tmp", constants.W_OK)
+    if (process.platform !== "win32") return "/tmp"
+  } catch {
+    // A container's root may be read-only.
+  }
+  return dirname(tmpdir())
+}
 
 /** A device with its context, for use in a worker. What a job loads or allocates is freed when it ends, unless kept. */
 export class Device {
@@ -127,7 +136,7 @@ export class Device {
   /** Waits until no other process of Cupel's is using this device, and keeps them out until the job ends. */
   takeTurn(): void {
     if (this.endTurn !== undefined) return
-    const path = join(lockFolder, `cupel-device-${this.info.uuid}.lock`)
+    const path = join(lockFolder(), `cupel-device-${this.info.uuid}.lock`)
     this.endTurn = tryLock(path)
     if (this.endTurn === undefined) {
       renewDeadline(turnDeadlineMs)

@@ -1,15 +1,15 @@
 import { serve } from "../process/serve.ts"
-import type { Compiled } from "./compilation.ts"
+import type { Compiled, CompileRequest } from "./compilation.ts"
 import type { Installation, Output } from "./installation.ts"
 import { cleanLog, filesInLog, isPrivate, noSuchKernel, parseResources } from "./log.ts"
 import { compileWithNvcc } from "./nvcc.ts"
 import { openNvrtc } from "./nvrtc.ts"
 import { entries } from "./ptx.ts"
-import type { Unit } from "./unit.ts"
+import { toUnit, type Unit } from "./unit.ts"
 
 export type CompileOutcome = { readonly compiled: Compiled } | { readonly refusal: string }
 
-export type CompileJobs = { readonly compile: (unit: Unit) => CompileOutcome }
+export type CompileJobs = { readonly compile: (request: CompileRequest) => CompileOutcome }
 
 function outcomeOf({ log: raw, code, read = [] }: Output, unit: Unit, installation: Installation): CompileOutcome {
   const folders = [process.cwd(), ...installation.includes]
@@ -18,6 +18,8 @@ function outcomeOf({ log: raw, code, read = [] }: Output, unit: Unit, installati
     return { refusal: `${unit.fileName}: error: only the toolkit's headers and the task's own may be included` }
   }
   const log = cleanLog(raw, unit, folders)
+  // NVRTC often has no memory left for the message either.
+  if (code === undefined && /^$|error: out of memory/.test(log)) throw new Error("NVRTC_ERROR_OUT_OF_MEMORY")
   if (code === undefined) return { refusal: log }
   if (!entries(code.ptx).includes(code.entry)) return { refusal: noSuchKernel(unit) }
   const resources = parseResources(raw, code.entry)
@@ -28,5 +30,15 @@ function outcomeOf({ log: raw, code, read = [] }: Output, unit: Unit, installati
 serve((installation: Installation) => {
   const compile =
     installation.compiler === "nvrtc" ? openNvrtc(installation) : (unit: Unit) => compileWithNvcc(installation, unit)
-  return { run: ({ request }) => outcomeOf(compile(request as Unit), request as Unit, installation) }
+  let sound = true
+  return {
+    run({ request }) {
+      sound = false
+      const unit = toUnit(request as CompileRequest)
+      const outcome = outcomeOf(compile(unit), unit, installation)
+      sound = true
+      return outcome
+    },
+    finish: () => sound,
+  }
 })

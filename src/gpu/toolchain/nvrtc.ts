@@ -7,7 +7,7 @@ import { nvrtcConstants, nvrtcFunctions } from "./nvrtc-api.ts"
 import { preludeFor, standIns } from "./stand-ins.ts"
 import type { Unit } from "./unit.ts"
 
-/** Precompiled headers are dropped when they take more room than this; CUB's is about a tenth of it. */
+/** Precompiled headers are dropped when they take more room than this. */
 const maxPrecompiledBytes = 512 * 2 ** 20
 
 /** Loads NVRTC into this process, whose working folder must be its own, and from then on keeps it from other files. */

@@ -7,6 +7,7 @@ import { availableParallelism } from "node:os"
 import { digest } from "../../base/digest.ts"
 import { EnvironmentError } from "../../base/errors.ts"
 import { scriptBeside } from "../../base/paths.ts"
+import { version } from "../../base/version.ts"
 import { readCompiled, writeCompiled } from "../cache/kernels.ts"
 import { HostEnvironment } from "../environment.ts"
 import { CompileError, type WorkerError } from "../errors.ts"
@@ -18,9 +19,9 @@ import type { Installation } from "./installation.ts"
 import { holds } from "./layouts.ts"
 import { missingHeader } from "./log.ts"
 import { standIns } from "./stand-ins.ts"
-import { requestProblem, toUnit, type Unit } from "./unit.ts"
+import { requestProblem } from "./unit.ts"
 
-/** What one compilation may take. The heaviest real kernels, CUB's sorts, take a tenth of each. */
+/** What one compilation may take. A kernel that includes all of CUB takes a few seconds. */
 export const CompileLimits = Context.Reference("cupel/gpu/CompileLimits", {
   defaultValue: () => ({ timeMs: 120_000, memoryBytes: 4 * 2 ** 30 }),
 })
@@ -37,6 +38,8 @@ export class Toolchain extends Context.Service<
     compile(request: CompileRequest): Effect.Effect<Compiled, CompileError | EnvironmentError>
     /** The compiler that serves an architecture, by default the first GPU's. It is fetched if need be. */
     installation(arch?: string): Effect.Effect<Installation, EnvironmentError>
+    /** The compiler that would serve without any fetching, if there is one. */
+    readonly present: Effect.Effect<Installation | undefined>
     /** Every compiler on this machine. Fetches nothing. */
     readonly found: Effect.Effect<ReadonlyArray<Installation>>
     /** A folder that has cuda.h. */
@@ -51,7 +54,7 @@ export class Toolchain extends Context.Service<
       const scope = yield* Effect.scope
       const chooser = yield* makeChooser
       const oneChoice = Semaphore.makeUnsafe(1)
-      const chosen = new Map<string, Installation>()
+      const chosen = new Map<string, { installation: Installation; pool: Pool<CompileJobs> }>()
       const pools = new Map<string, Pool<CompileJobs>>()
       const underWay = new Map<string, Semaphore.Semaphore>()
 
@@ -64,14 +67,21 @@ export class Toolchain extends Context.Service<
           memoryBytes: limits.memoryBytes,
         }).pipe(Scope.provide(scope), Effect.provideService(HostEnvironment, env))
 
-      const choose = Effect.fnUntraced(function* (needs: Needs) {
+      const decide = Effect.fnUntraced(function* (needs: Needs) {
         const key = JSON.stringify(needs)
-        const installation = chosen.get(key) ?? (yield* chooser.choose(needs))
+        const installation = chosen.get(key)?.installation ?? (yield* chooser.choose(needs))
         const pool = pools.get(installation.path) ?? (yield* start(installation))
-        chosen.set(key, installation)
         pools.set(installation.path, pool)
+        chosen.set(key, { installation, pool })
         return { installation, pool }
-      }, oneChoice.withPermit.bind(oneChoice))
+      })
+
+      /** A choice that has been made does not wait for one that is fetching. */
+      const choose = (needs: Needs) =>
+        Effect.suspend(() => {
+          const known = chosen.get(JSON.stringify(needs))
+          return known ? Effect.succeed(known) : oneChoice.withPermit(decide(needs))
+        })
 
       /** Callers with the same key go one by one, so that all but the first find the result in the cache. */
       const inTurn = <A, E>(key: string, effect: Effect.Effect<A, E>) => {
@@ -83,24 +93,24 @@ export class Toolchain extends Context.Service<
         )
       }
 
-      const build = Effect.fnUntraced(function* (unit: Unit, key: string, pool: Pool<CompileJobs>) {
+      const build = Effect.fnUntraced(function* (request: CompileRequest, key: string, pool: Pool<CompileJobs>) {
         const cached = yield* readCompiled(env, key)
         if (cached !== undefined) return cached
         const outcome = yield* pool
-          .run("compile", unit, { deadlineMs: limits.timeMs })
-          .pipe(Effect.catchTag("WorkerError", (error) => Effect.fail(blame(error, unit, limits.memoryBytes))))
+          .run("compile", request, { deadlineMs: limits.timeMs })
+          .pipe(Effect.catchTag("WorkerError", (error) => Effect.fail(blame(error, request, limits.memoryBytes))))
         if ("refusal" in outcome) return yield* new CompileError({ message: outcome.refusal })
         yield* writeCompiled(env, key, outcome.compiled)
         return outcome.compiled
       })
 
       const compileWith = Effect.fnUntraced(function* (
-        unit: Unit,
+        request: CompileRequest,
         needs: Needs,
       ): Effect.fn.Return<Compiled, CompileError | EnvironmentError> {
         const { installation, pool } = yield* choose(needs)
-        const key = digest(installation, standInsDigest(), unit)
-        const result = yield* Effect.result(inTurn(key, build(unit, key, pool)))
+        const key = digest(version, installation, standInsDigest(), request)
+        const result = yield* Effect.result(inTurn(key, build(request, key, pool)))
         if (result._tag === "Success") return result.success
         const { failure } = result
         if (failure._tag === "EnvironmentError") {
@@ -108,20 +118,21 @@ export class Toolchain extends Context.Service<
           if (installation.origin === "fetched") return yield* failure
           chooser.giveUp(installation, failure.message)
           chosen.clear()
-          return yield* compileWith(unit, needs)
+          return yield* compileWith(request, needs)
         }
         const header = installation.complete ? undefined : missingHeader(failure.message)
         if (header === undefined || !isToolkitHeader(header)) return yield* failure
-        return yield* compileWith(unit, { ...needs, allHeadersFor: header })
+        return yield* compileWith(request, { ...needs, allHeadersFor: header })
       })
 
       return {
         compile: Effect.fn("Toolchain.compile")(function* (request: CompileRequest) {
           const problem = requestProblem(request)
           if (problem !== undefined) return yield* new CompileError({ message: `${request.fileName}: ${problem}` })
-          return yield* compileWith(toUnit(request), { arch: request.arch })
+          return yield* compileWith(request, { arch: request.arch })
         }),
         installation: (arch) => Effect.map(choose({ arch }), ({ installation }) => installation),
+        present: Effect.orElseSucceed(chooser.choose({}, false), () => undefined),
         found: chooser.found,
         cudaInclude: Effect.map(
           choose({ header: "cuda.h" }),
@@ -136,7 +147,11 @@ let standInsKey: string | undefined
 const standInsDigest = () => (standInsKey ??= digest(standIns()))
 
 /** A source can make a compiler hang, crash or run out of memory. Any other failure is the machine's. */
-function blame({ kind, message }: WorkerError, unit: Unit, memoryBytes: number): CompileError | EnvironmentError {
+function blame(
+  { kind, message }: WorkerError,
+  request: CompileRequest,
+  memoryBytes: number,
+): CompileError | EnvironmentError {
   if (kind === "threw" && !/OUT_OF_MEMORY|INTERNAL_ERROR|NAME_EXPRESSION|ENOBUFS/.test(message)) {
     return new EnvironmentError({ message: `The CUDA compiler does not work: ${message}` })
   }
@@ -145,6 +160,6 @@ function blame({ kind, message }: WorkerError, unit: Unit, memoryBytes: number):
       ? `was stopped: ${message}`
       : `crashed or passed its ${Math.round(memoryBytes / 2 ** 20)} MiB of memory: ${message}`
   return new CompileError({
-    message: `${unit.fileName}: error: the compiler ${what}. Look for runaway unrolling, macros or templates.`,
+    message: `${request.fileName}: error: the compiler ${what}. Look for runaway unrolling, macros or templates.`,
   })
 }
