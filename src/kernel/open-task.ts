@@ -1,7 +1,10 @@
 import * as Effect from "effect/Effect"
 import { attempt } from "../base/attempt.ts"
+import type { ModelError } from "../llm/errors.ts"
+import type { LLM } from "../llm/llm.ts"
 import type { Interface } from "./arguments.ts"
 import { parseKernelFile } from "./file/kernel-file.ts"
+import { completeTask } from "./infer/infer.ts"
 import { Judge, type JudgeError } from "./judge/judge.ts"
 import type { Admission } from "./judge/reports.ts"
 import { findKernel } from "./program.ts"
@@ -17,15 +20,20 @@ export interface OpenTask {
   readonly tests: ReadonlyArray<EncodedTest>
 }
 
-/** Whatever is wrong with a task or with the user's tests comes out here, before anything is spent on it. */
+/**
+ * Whatever is wrong with a task or with the user's tests comes out here, before anything is spent on candidates.
+ * Directives that the file lacks are worked out, with `llm` if it is given, and are told among the warnings.
+ */
 export const openTask = Effect.fn("openTask")(function* (
-  source: TaskSource,
+  written: TaskSource,
   given: ReadonlyArray<KernelTest> = [],
-): Effect.fn.Return<OpenTask, JudgeError<"admit">, Judge> {
-  const judge = yield* Judge
+  llm?: LLM,
+): Effect.fn.Return<OpenTask, JudgeError<"admit"> | ModelError, Judge> {
+  const { source, report } = yield* completeTask(written, llm)
   const file = yield* attempt(() => parseKernelFile(source.text, source.name))
   const definition = yield* attempt(() => findKernel(file, source.headers))
-  const admission = yield* judge.admit({ task: source, tests: [] })
+  const admitted = yield* (yield* Judge).admit({ task: source, tests: [] })
+  const admission = { ...admitted, warnings: [report ?? [], admitted.warnings].flat() }
   const signature = bindSignature(source.name, file.contract, definition, admission.types)
   const opened = {
     source,

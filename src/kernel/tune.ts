@@ -1,8 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
+import { basename } from "node:path"
 import { attempt } from "../base/attempt.ts"
 import { InputError, messageOf } from "../base/errors.ts"
-import type { LLM } from "../llm/llm.ts"
+import type { ModelError } from "../llm/errors.ts"
+import { LLM } from "../llm/llm.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
 import type { CallOptions } from "../runtime/run-options.ts"
 import { type Run, withRun } from "../runtime/run.ts"
@@ -10,6 +12,9 @@ import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import type { Json } from "../strategy/candidate.ts"
 import { BudgetSpent, type FatalError, isFatal } from "../strategy/fatal.ts"
 import { PolicyError } from "../strategy/move.ts"
+import { readDirectives } from "./file/directives.ts"
+import { lacksDirectives } from "./infer/evidence.ts"
+import { readGiven } from "./infer/given.ts"
 import { Judge, type JudgeError } from "./judge/judge.ts"
 import { type OpenTask, openTask, withTests } from "./open-task.ts"
 import { type Succession, trackPerformance } from "./performance.ts"
@@ -28,6 +33,8 @@ export interface TuneOptions extends Omit<CallOptions<TuneStrategy>, "signal"> {
   /** Every candidate must pass these, beside the hidden ones. */
   readonly tests?: ReadonlyArray<KernelTest> | undefined
   readonly testing?: TestingStrategy | ReadonlyArray<TestingStrategy> | undefined
+  /** Hears what was assumed or is amiss in the task, before the search begins. It is also in the result's `notes`. */
+  readonly onWarning?: ((text: string) => void) | undefined
   /** @internal What the CLI needs, beside the task, to resume from the run's folder. */
   readonly settings?: Json | undefined
 }
@@ -36,40 +43,47 @@ export interface TuneOptions extends Omit<CallOptions<TuneStrategy>, "signal"> {
 export const tune = Effect.fn("tune")(function* (
   source: TaskSource,
   options: TuneOptions = {},
-): Effect.fn.Return<TunedKernel, JudgeError | FatalError, Judge> {
-  const { llm, runtime = new Runtime(), runDir, resume, replay } = options
+): Effect.fn.Return<TunedKernel, JudgeError | ModelError | FatalError, Judge> {
+  const { runtime = new Runtime(), runDir, resume, replay } = options
   const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, tuneStrategyRules))
-  if (
-    llm === undefined &&
-    strategy.generate === undefined &&
-    typeof strategy.tuning === "string" &&
-    strategy.tuning !== "refine"
-  ) {
-    return yield* new InputError({
-      message: `The strategy "${strategy.tuning}" needs a model. Name one, as "llm" or with --model.`,
-    })
-  }
-  const task = yield* openTask(source, options.tests)
+  const llm = yield* attempt(() => modelFor(strategy, options.llm))
   const successions: Array<Succession> = []
   const onEvent = (event: RunEvent) => {
     if (event.type === "challenged" && event.wins) successions.push({ id: event.id, at: new Date() })
     return options.onEvent?.(event)
   }
-  const { kernel, device, estimatesFor, basis } = task.admission
+
+  // A bad task leaves no run behind. Only if a model is to write its directives does the run, which pays, come first.
+  const open = openTask(source, options.tests, llm).pipe(
+    Effect.tap(({ admission }) => Effect.sync(() => admission.warnings.forEach((text) => options.onWarning?.(text)))),
+  )
+  const isBare = yield* attempt(() => lacksDirectives(source, readGiven(readDirectives(source.text, source.name))))
+  const task = isBare && llm ? undefined : yield* open
+  const { device, estimatesFor, basis } = task?.admission ?? {}
   return yield* withRun(
     {
-      ...{ runtime, strategy, onEvent, runDir, resume, replay, target: "kernel", name: kernel },
+      ...{ runtime, strategy, onEvent, runDir, resume, replay, target: "kernel" },
+      name: task?.admission.kernel ?? basename(source.name, ".cu"),
       identity: { ...source, name: undefined },
       inputs: { task: source, settings: options.settings ?? null },
       environment: {
-        device,
-        gpu: basis === "measured" ? device : estimatesFor,
+        ...(device && estimatesFor && { device, gpu: basis === "measured" ? device : estimatesFor }),
         generator: llm?.name ?? "built-in rewrites",
       },
     },
-    (run) => search(task, { ...options, strategy }, run, successions),
+    (run) =>
+      Effect.flatMap(task ? Effect.succeed(task) : open, (opened) =>
+        search(opened, { ...options, llm, strategy }, run, successions),
+      ),
   )
 })
+
+/** The model given, or else the first that the policy brings. Throws if the strategy needs one and there is none. */
+function modelFor({ search, generate, tuning }: TuneStrategy, given: LLM | undefined): LLM | undefined {
+  const llm = given ?? (typeof search === "object" ? search.models?.find((model) => model instanceof LLM) : undefined)
+  if (llm !== undefined || generate !== undefined || typeof tuning !== "string" || tuning === "refine") return llm
+  throw new InputError({ message: `The strategy "${tuning}" needs a model. Name one, as "llm" or with --model.` })
+}
 
 const search = Effect.fnUntraced(function* (
   admitted: OpenTask,
