@@ -1,7 +1,7 @@
 // How often each rule claims a speedup that is not there, and finds one that is, on a simulated GPU.
 import { cupelRule, meanOfSeven, rough, simulate } from "../test/gpu/support/simulation.ts"
 
-const searches = 1000
+const searches = 400
 const percent = (share: number) => `${(100 * share).toFixed(1)}%`
 
 const conditions = [

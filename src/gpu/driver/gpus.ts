@@ -42,7 +42,7 @@ export function driverLibrary(env: Environment, platform = process.platform, exi
   if (env.CUPEL_DRIVER) return resolve(env.CUPEL_DRIVER)
   if (platform === "win32") return [win32.join(env.SystemRoot ?? "C:\\Windows", "System32", "nvcuda.dll")].find(exists)
   const folders = [...(env.LD_LIBRARY_PATH?.split(":") ?? []), "/usr/lib/wsl/lib", "/run/opengl-driver/lib"]
-  const found = folders.filter(posix.isAbsolute).find((folder) => exists(posix.join(folder, "libcuda.so.1")))
+  const found = folders.find((folder) => posix.isAbsolute(folder) && exists(posix.join(folder, "libcuda.so.1")))
   if (found !== undefined) return posix.join(found, "libcuda.so.1")
   // The kernel module of a desktop or server, and of a Jetson; then, a driver whose module failed to load.
   const signs = ["/proc/driver/nvidia", "/dev/nvidiactl", "/dev/nvmap", "/usr/bin/nvidia-smi"]

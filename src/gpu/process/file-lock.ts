@@ -6,6 +6,7 @@ const lockWithoutWaiting = 4
 /** libuv's UV_FS_O_EXLOCK: on Windows, open the file and share it with nobody. */
 const windowsExclusive = 0x10000000
 
+/** Not `codeOf`, whose module would load Effect into every worker. */
 const isCode = (thrown: unknown, code: string) => thrown instanceof Error && "code" in thrown && thrown.code === code
 
 /**

@@ -81,10 +81,12 @@ export function openLibrary(path: string | null): Koffi.LibraryHandle {
   return library
 }
 
+type Untyped = (...values: ReadonlyArray<unknown>) => unknown
+
 /** The functions of a library. Each is looked up when first called, so an old library fails only where it lacks one. */
 export function bind<Table extends Signatures>(path: string | null, table: Table): Bound<Table> {
   const library = openLibrary(path)
-  const lookUp = (name: string, { parameters, returns, symbols = [name] }: Signature) => {
+  const lookUp = (name: string, { parameters, returns, symbols = [name] }: Signature): Untyped => {
     const types = parameters.map((kind) => cTypes[kind])
     for (const symbol of symbols) {
       try {
@@ -96,7 +98,7 @@ export function bind<Table extends Signatures>(path: string | null, table: Table
     throw new Error(`${path ?? "The C library"} has no function ${symbols.join(" or ")}.`)
   }
   const entries = Object.entries(table).map(([name, signature]) => {
-    let found: ((...values: ReadonlyArray<unknown>) => unknown) | undefined
+    let found: Untyped | undefined
     return [name, (...values: ReadonlyArray<unknown>) => (found ??= lookUp(name, signature))(...values)]
   })
   return Object.fromEntries(entries) as Bound<Table>

@@ -19,7 +19,8 @@ function outcomeOf({ log: raw, code, read = [] }: Output, unit: Unit, installati
   }
   const log = cleanLog(raw, unit, folders)
   // NVRTC often has no memory left for the message either.
-  if (code === undefined && /^$|error: out of memory/.test(log)) throw new Error("NVRTC_ERROR_OUT_OF_MEMORY")
+  if (code === undefined && /^$|error: (out of|unable to obtain mapped) memory/.test(log))
+    throw new Error("NVRTC_ERROR_OUT_OF_MEMORY")
   if (code === undefined) return { refusal: log }
   if (!entries(code.ptx).includes(code.entry)) return { refusal: noSuchKernel(unit) }
   const resources = parseResources(raw, code.entry)

@@ -48,7 +48,10 @@ function usualRoots(env: Environment): ReadonlyArray<Root> {
       .toSorted((a, b) => b.localeCompare(a, "en", { numeric: true }))
       .map((name) => join(parent, name))
   const toolkits = [
-    ...[env.CUDA_HOME, env.CUDA_PATH, env.CUDA_ROOT, nvcc && dirname(dirname(realpathSync(nvcc)))],
+    env.CUDA_HOME,
+    env.CUDA_PATH,
+    env.CUDA_ROOT,
+    nvcc && dirname(dirname(realpathSync(nvcc))),
     ...(process.platform === "win32"
       ? versioned(join(env.ProgramFiles ?? "", "NVIDIA GPU Computing Toolkit", "CUDA"), /^v\d/)
       : ["/usr/local/cuda", ...versioned("/usr/local", /^cuda-\d/), "/opt/cuda", "/usr"]),

@@ -17,7 +17,11 @@ const targets = { x64: ["x86_64-linux"], arm64: ["sbsa-linux", "aarch64-linux"] 
 
 const libraryFolders = [
   ...targets.flatMap((target) => [`targets/${target}/lib`, `lib/${target}-gnu`]),
-  ...["lib64", "lib", "bin/x64", "bin/x86_64", "bin"],
+  "lib64",
+  "lib",
+  "bin/x64",
+  "bin/x86_64",
+  "bin",
 ]
 
 /** The header folders under the root of a toolkit, a conda environment or a wheel. CUDA 13 moved CUB into `cccl`. */

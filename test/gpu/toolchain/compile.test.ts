@@ -182,7 +182,8 @@ describe("NVRTC", () => {
       )
     const slow = await under(100, 2 ** 32, Effect.flip(compile(bomb)))
     expect([slow._tag, slow.message]).toEqual(["CompileError", expect.stringContaining("the compiler was stopped")])
-    const both = Effect.all([Effect.flip(compile(bomb)), compile(fresh(trivial))])
+    const hoard = "__device__ char table[2000000000] = {1};\n__global__ void k(int* p) { *p = table[*p]; }"
+    const both = Effect.all([Effect.flip(compile(hoard)), compile(fresh(trivial))])
     const [large, next] = await under(150_000, 450 * 2 ** 20, both)
     expect([large._tag, large.message]).toEqual(["CompileError", expect.stringContaining("450 MiB of memory")])
     expect(next.entry).toBe("_Z1kPf")

@@ -53,7 +53,7 @@ async function index({ stall = false } = {}) {
     server.emit("stalled", response)
   })
   await once(server.listen(0, "127.0.0.1"), "listening")
-  onTestFinished(() => void server.close().closeAllConnections())
+  onTestFinished(() => server.close().closeAllConnections())
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
   const env = {
     PATH: dirname(executable),
