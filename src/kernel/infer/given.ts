@@ -10,6 +10,7 @@ export interface Given {
   /** The upper end of each `range`. */
   readonly limits: ReadonlyMap<string, string>
   readonly lengths: ReadonlyArray<string>
+  readonly assumptions: ReadonlyArray<string>
   readonly tuned: ReadonlyArray<string>
   readonly hasBlock: boolean
   /** Every word in the directives' expressions. */
@@ -32,6 +33,7 @@ export function readGiven(directives: ReadonlyArray<Directive>): Given {
       }),
     ),
     lengths: items("in", "out", "inout").map((item) => /\[(.*)\]/.exec(item)?.[1] ?? ""),
+    assumptions: all("assume").map(({ text }) => text),
     tuned,
     hasBlock: all("block").length > 0 || blockNames.some((axis) => tuned.includes(axis)),
     used: new Set(

@@ -13,24 +13,13 @@ import type { Shape } from "./launch.ts"
 const mostElements = 2 ** 26
 const mostWork = 2 ** 33
 
-/**
- * The one power of two for all the `free` sizes that keeps each of `lengths` and `work` within bounds. `scopeAt` gives
- * every scalar's value when they have it.
- */
+/** The greatest power of two, for all the sizes that are left to choose, at which every condition holds. */
 function commonSize(
-  lengths: ReadonlyArray<string>,
-  work: ReadonlyArray<string>,
+  conditions: ReadonlyArray<string>,
   scopeAt: (size: number) => Readonly<Record<string, number>>,
 ): number {
-  const fits = (size: number): boolean => {
-    const scope = scopeAt(size)
-    return (
-      lengths.every((text) => (valueAt(text, scope) ?? 0) <= 1.1 * mostElements) &&
-      work.every((text) => (valueAt(text, scope) ?? 0) <= mostWork)
-    )
-  }
   let size = mostElements
-  while (size > 2 && !fits(size)) size /= 2
+  while (size > 2 && conditions.some((condition) => valueAt(condition, scopeAt(size)) === 0)) size /= 2
   return size
 }
 
@@ -45,7 +34,7 @@ const realValue = (name: string, position: number): number =>
 
 /** Ordinary values for the sizes that are not the problem's scale: a filter's width, a number of bins, a stride. */
 function smallSizes(
-  { memory: { accesses }, unseen }: Deduction,
+  { memory: { accesses }, unseen, given }: Deduction,
   sizes: ReadonlyArray<string>,
   shape: Shape,
   { limits }: Buffers,
@@ -69,8 +58,9 @@ function smallSizes(
         5,
       )
   }
-  for (const [buffer, limit] of limits)
-    if (accesses.some(({ writes, index }) => writes && namesIn(index).includes(buffer))) keep(wordsIn(limit), 256)
+  const ranges = [...[...limits].map(([buffer, limit]) => [buffer, showPolynomial(limit)] as const), ...given.limits]
+  for (const [buffer, limit] of ranges)
+    if (accesses.some(({ writes, index }) => writes && namesIn(index).includes(buffer))) keep(wordsOfAtom(limit), 256)
   const bounds = new Set(
     accesses
       .flatMap((access) => [...factsAt(access).map(({ high }) => high), ...access.loops.map(({ to }) => to)])
@@ -136,7 +126,13 @@ export function deduceScalars(deduction: Deduction, shape: Shape, buffers: Buffe
     const trips = whole.map(({ to }) => toDirective(to, (name) => integers.includes(name), code.constants) ?? "1")
     return [points, ...trips.map(parenthesised)].join(" * ")
   })
-  const scope = scopeAt(commonSize(lengths, work, scopeAt))
+  const conditions = [
+    // A halo or a last offset may take a buffer a little over.
+    ...lengths.map((length) => `${length} <= 1.1 * ${mostElements}`),
+    ...work.map((iterations) => `${iterations} <= ${mostWork}`),
+    ...given.assumptions,
+  ]
+  const scope = scopeAt(commonSize(conditions, scopeAt))
   for (const name of sizes) {
     const origin = host?.values.has(name) ? fromHost(deduction) : "a guess at the size at which speed counts"
     assume("size", `${name} = ${scope[name]}`, unseen.has(name) ? `${origin}; taken to be ${unseen.get(name)}` : origin)

@@ -1,4 +1,4 @@
-import { braced, type Lines, show, showAfter } from "../syntax/print.ts"
+import { braced, type Lines, show } from "../syntax/print.ts"
 import { type Block, chain, declarationsIn, element, type Expr, name, namesIn, ungrouped } from "../syntax/tree.ts"
 import { type Access, memoryOf } from "./analysis/accesses.ts"
 import { type Axis, byContiguity, changingIn, type Domain } from "./analysis/domain.ts"
@@ -7,7 +7,7 @@ import { dependsOn, equal, paceOf } from "./analysis/polynomial.ts"
 import { unflattened } from "./analysis/reshape.ts"
 import { bytesOf } from "./analysis/types.ts"
 import { type Copies, type Jam, planJam } from "./emit/jam.ts"
-import { below, layOut } from "./emit/layout.ts"
+import { below, beyond, layOut } from "./emit/layout.ts"
 import { given, unrolled, zeroOf } from "./emit/phrases.ts"
 import { type Change, isMapped, type Mapped, type Rewrite } from "./rewrite.ts"
 
@@ -183,7 +183,7 @@ function writeTiling(subject: Mapped, { domain, columns, rows, jam, loop, operan
       unrolled(
         step,
         depth,
-        isPadded ? [] : [`if (${start} + ${step} >= ${showAfter("<", loop.to)}) break;`],
+        isPadded ? [] : [`if (${beyond(`${start} + ${step}`, { bound: loop.to })}) break;`],
         given(loop.type, loop.counter, `${start} + ${step}`, body),
       ),
       "__syncthreads();",

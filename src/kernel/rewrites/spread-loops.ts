@@ -1,4 +1,4 @@
-import { headed, print } from "../syntax/print.ts"
+import { headed, print, show } from "../syntax/print.ts"
 import {
   binary,
   type Block,
@@ -18,7 +18,7 @@ import { type Combiner, reductionsOf } from "./analysis/reductions.ts"
 import { tripsAtTarget } from "./analysis/sizes.ts"
 import { bytesOf } from "./analysis/types.ts"
 import { assignedIn } from "./analysis/variables.ts"
-import { inBounds, layOut } from "./emit/layout.ts"
+import { beyond, layOut } from "./emit/layout.ts"
 import { nearestFirst } from "./emit/phrases.ts"
 import { type Group, neutralOf, reductionFunctions } from "./emit/reductions.ts"
 import { threadIndex } from "./emit/threads.ts"
@@ -58,9 +58,14 @@ function spreadBody({ domain, code, readOnly, fresh }: Mapped, group: Group): Sp
   const spreadLoop = (loop: CountedLoop, earlier: Block): Block | undefined => {
     const reductions = stepsByOne(loop) ? reductionsOf(loop, code, readOnly) : undefined
     if (!reductions) return undefined
-    const resets = [...reductions].flatMap(([variable, combiner]) => {
+    for (const variable of [...reductions.combiners.keys(), ...reductions.positions.map((each) => each.variable)]) {
       const declared = declarationsIn(domain.body).filter((each) => each.name === variable)
-      isPossible &&= declared.length > 0 && declared.every(({ type }) => (bytesOf(code.resolveType(type)) ?? 0) >= 4)
+      // A shuffle moves whole words.
+      isPossible &&=
+        declared.length > 0 &&
+        declared.every(({ type, dimensions }) => dimensions === "" && (bytesOf(code.resolveType(type)) ?? 0) >= 4)
+    }
+    const resets = [...reductions.combiners].flatMap(([variable, combiner]) => {
       const neutral = neutralOf(combiner)
       const last = earlier.findLast(
         (each) => mentions([each]).has(variable) || (each.kind === "declare" && each.name === variable),
@@ -73,16 +78,26 @@ function spreadBody({ domain, code, readOnly, fresh }: Mapped, group: Group): Sp
       return neutral === undefined || isNeutral ? [] : [`if (${lane.text} > 0) ${variable} = ${neutral};`]
     })
     loops.push(loop)
-    combiners.push(...reductions.values())
+    combiners.push(...reductions.combiners.values(), ...reductions.positions.map(() => "min" as const))
     const { statement, counter, from } = loop
     const start = statement.start.map((each) => ({
       ...each,
       value: from.text === "0" ? lane : binary(from, "+", lane),
     }))
     const step: Expr = { kind: "assign", text: "+=", operands: [name(counter), lanes] }
-    const totals = [...reductions].map(
-      ([variable, combiner]) => `${variable} = ${fresh(`${group}_${combiner}`)}(${variable});`,
-    )
+    const across = (combiner: Combiner | undefined, value: string): string =>
+      `${fresh(`${group}_${combiner}`)}(${value})`
+    const totals = [
+      ...reductions.positions.flatMap(({ variable, of }) => {
+        const combiner = reductions.combiners.get(of)
+        return [
+          `// Of the threads that hold the best ${of}, the one that met it first decides ${variable}.`,
+          `if (${of} ${combiner === "max" ? "<" : ">"} ${across(combiner, of)}) ${variable} = ${show(loop.to)};`,
+          `${variable} = ${across("min", variable)};`,
+        ]
+      }),
+      ...[...reductions.combiners].map(([variable, combiner]) => `${variable} = ${across(combiner, variable)};`),
+    ]
     return [verbatim(resets), { ...statement, start, step }, verbatim(totals)]
   }
 
@@ -161,7 +176,7 @@ function spreadOver(subject: Mapped, choose: (suited: Group) => Group): Change |
         ? [
             `const ${first.type} ${first.name} = ${threadIndex(layout, first, 1)};`,
             ...domain.notes.guards,
-            `if (${inBounds([first]).replace(" < ", " >= ")}) return;`,
+            `if (${beyond(first.name, first)}) return;`,
           ]
         : []),
       "",
@@ -172,7 +187,7 @@ function spreadOver(subject: Mapped, choose: (suited: Group) => Group): Change |
 
 /**
  * Spreads a thread's long loops over a warp or a block, whichever suits their length. Applies when each loop only
- * reduces (sums, products, minima, maxima) or writes elements of its own, and either runs along memory or belongs to a
+ * reduces (sums, products, minima, maxima, and where they are) or writes elements of its own, and either runs along memory or belongs to a
  * kernel with too few threads to fill a GPU.
  */
 export const spreadLoops: Rewrite = (subject) =>

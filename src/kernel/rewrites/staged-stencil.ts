@@ -4,6 +4,7 @@ import { type Access, memoryOf } from "./analysis/accesses.ts"
 import type { Code } from "./analysis/code.ts"
 import { type Axis, byContiguity, changingIn } from "./analysis/domain.ts"
 import {
+  atom,
   constant,
   difference,
   equal,
@@ -121,16 +122,15 @@ export const stagedStencil: Rewrite = (subject) => {
   ) as [string, string, string, string, string]
   const shifted = (text: string, by: Polynomial): string =>
     by.length === 0 ? text : `${text} + ${showPolynomial(by)}`.replace("+ -", "- ")
-  const place = (thread: string, { polynomial }: Offset, least: number): string =>
-    shifted(thread, sum(polynomial, constant(-least)))
+  const corner = fresh("corner")
   const staged = replaceAll(domain.body, (expr) => {
     const tap = taps.find(({ access }) => access.node === expr)
-    if (!tap) return undefined
-    const column = place(y ? "threadIdx.x" : `threadIdx.x + ${copies.counter} * block_size_x`, tap.dx, left)
-    return name(
-      `${tile}[${y ? `(${place(`threadIdx.y * ${copies.count} + ${copies.counter}`, tap.dy, top)}) * ${width} + ` : ""}${column}]`,
-    )
+    const down = tap && product(sum(tap.dy.polynomial, constant(-top)), atom(width))
+    return tap && name(`${tile}[${shifted(corner, sum(down ?? [], tap.dx.polynomial, constant(-left)))}]`)
   })
+  const place = y
+    ? `(threadIdx.y * ${copies.count} + ${copies.counter}) * ${width}`
+    : `${copies.counter} * block_size_x`
   const wide = (text: string): string => `(long long)${text}`
   const row =
     y &&
@@ -160,7 +160,7 @@ export const stagedStencil: Rewrite = (subject) => {
       ),
       "__syncthreads();",
       "",
-      ...forEachPoint(print(withoutUnused(staged, code))),
+      ...forEachPoint([`const int ${corner} = ${place} + threadIdx.x;`, ...print(withoutUnused(staged, code))]),
     ],
   }
 }

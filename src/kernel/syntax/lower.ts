@@ -164,6 +164,16 @@ function lowerOrKeep(node: SyntaxNode, source: string): Array<Statement> {
   return [{ kind: "opaque", lines: linesOf(node.text), names }]
 }
 
+/** A comment after a body without braces is about that body. */
+function withBeside(statement: Statement, beside: string): Statement {
+  const isBare =
+    (statement.kind === "loop" || (statement.kind === "if" && statement.otherwise.length === 0)) && statement.bare
+  const inner = isBare ? statement.body.at(-1) : undefined
+  return isBare && inner
+    ? { ...statement, body: statement.body.with(-1, withBeside(inner, beside)) }
+    : { ...statement, beside }
+}
+
 /** The statements between two offsets, each with the comments, pragmas and blank lines around it. */
 function lowerSequence(nodes: ReadonlyArray<SyntaxNode>, from: number, to: number, source: string): Block {
   const statements: Array<Statement> = []
@@ -176,7 +186,7 @@ function lowerSequence(nodes: ReadonlyArray<SyntaxNode>, from: number, to: numbe
       const previous = statements.at(-1)
       if (/\n\s*\n/.test(gap.slice(seen, token.start))) notes.push("")
       if (token.line === 1 && previous && !token.text.includes("\n") && previous.beside === undefined)
-        statements[statements.length - 1] = { ...previous, beside: token.text }
+        statements[statements.length - 1] = withBeside(previous, token.text)
       else notes.push(...linesOf(token.text))
       seen = token.end
     }

@@ -72,7 +72,7 @@ export const braced = (header: string, ...body: ReadonlyArray<string | Lines>): 
 /** `header body` on one line where that is short and plain, else with braces. */
 export function headed(header: string, body: Lines): Lines {
   const [only = ""] = body
-  const fits = body.length === 1 && header.length + only.length < 90 && !/^(if|for|while)\b|^\/[/*]/.test(only)
+  const fits = body.length === 1 && header.length + only.length < 100 && !/^(if|for|while)\b|^\/[/*]/.test(only)
   return fits ? [`${header} ${only}`] : braced(header, body)
 }
 

@@ -152,7 +152,7 @@ export function coordinatesOf(code: Code, fresh: (wanted: string) => string): Co
     }
     hardware.set(statement.name, value)
     if (form) found.set(statement.name, { name: statement.name, type: typeOf(statement.type), ...form })
-    notes.indices.push(...notesOf(statement))
+    notes.indices.push(...notesOf({ ...statement, beside: undefined }))
     return true
   }
 

@@ -7,6 +7,7 @@ import {
   type Expr,
   expressionsIn,
   isOpaque,
+  mapBlocks,
   mentions,
   namesIn,
   partsOf,
@@ -83,6 +84,33 @@ function combinersIn(block: Block, variable: string): Array<Combiner | undefined
   })
 }
 
+/** A variable that records at which iteration another first reached its extreme. */
+export interface Position {
+  readonly variable: string
+  readonly of: string
+}
+
+/** The block without each `where = counter` in `if (value > best) { best = value; where = counter; }`. */
+function withoutPositions(block: Block, counter: string, found: Array<Position>): Block {
+  return block.map((statement) => {
+    const isStrict = statement.kind === "if" && /^[<>]$/.test(ungrouped(statement.condition).text)
+    const sides = (isStrict ? statement.body : []).map((each) =>
+      each.kind === "evaluate" && each.value.text === "=" ? each.value.operands.map(show) : [],
+    )
+    const at = sides.findIndex(([, value]) => value === counter)
+    const [[variable] = [], [of] = []] = [sides[at], sides[1 - at]]
+    if (statement.kind !== "if" || sides.length !== 2 || !variable || !of || !/^\w+$/.test(variable))
+      return mapBlocks(statement, (inner) => withoutPositions(inner, counter, found))
+    found.push({ variable, of })
+    return { ...statement, body: statement.body.toSpliced(at, 1) }
+  })
+}
+
+export interface Reductions {
+  readonly combiners: ReadonlyMap<string, Combiner>
+  readonly positions: ReadonlyArray<Position>
+}
+
 /**
  * The variables that the loop reduces into, each with how. Gives nothing if an iteration depends on an earlier one in
  * any other way.
@@ -91,8 +119,10 @@ export function reductionsOf(
   { statement, counter }: CountedLoop,
   code: Code,
   readOnly: ReadonlySet<string>,
-): Map<string, Combiner> | undefined {
-  const { body } = statement
+): Reductions | undefined {
+  const positions: Array<Position> = []
+  const body = withoutPositions(statement.body, counter, positions)
+
   if (isOpaque(body) || jumpsOut(body, ["break", "return"])) return undefined
   const inner = new Set(declarationsIn(body).map(({ name }) => name))
   const isUnseen = (expr: Expr): boolean => {
@@ -123,5 +153,10 @@ export function reductionsOf(
     if (!combiner || others.some((other) => other !== combiner)) return undefined
     reductions.set(variable, combiner)
   }
-  return reductions
+  const updates = (variable: string): number => combinersIn(body, variable).length
+  const isSound = positions.every(
+    ({ variable, of }) => !inner.has(variable) && updates(variable) === 0 && reductions.has(of) && updates(of) === 1,
+  )
+  const isDistinct = new Set(positions.map(({ variable }) => variable)).size === positions.length
+  return isSound && isDistinct ? { combiners: reductions, positions } : undefined
 }

@@ -12,20 +12,35 @@ const dimensionsOf = ({ block, tunables }: Launch): number =>
 /** The number of threads in a block, as a constant in the code. */
 export const threadsPerBlock = (launch: Launch): string => blockNames.slice(0, dimensionsOf(launch)).join(" * ")
 
-/** The comments of the old body that the new one lacks, because what they stood by is gone. */
-function lostComments(old: string, body: Lines): Lines {
+/**
+ * The new body with every comment of the old. One whose statement is gone goes beside the declaration of the same
+ * variable if there is one, and else to the top.
+ */
+function withAllComments(body: Lines, old: string): Lines {
   const squeezed = (text: string): string => text.replaceAll(/\s/g, "")
   const kept = squeezed(body.join(""))
-  return tokenize(old)
-    .filter(({ kind, text }) => kind === "comment" && !kept.includes(squeezed(text)))
-    .flatMap(({ text }) => text.split("\n").map((line) => line.trim().replace(/^\*/, " *")))
+  const [top, lines] = [[] as Array<string>, [...body]]
+  for (const { kind, text, start } of tokenize(old)) {
+    if (kind !== "comment" || kept.includes(squeezed(text))) continue
+    const variable = /(\w+)\s*=/.exec(old.slice(old.lastIndexOf("\n", start), start))?.[1]
+    const at = lines.findIndex((line) => line.includes(` ${variable} = `) && line.endsWith(";") && !/\/[/*]/.test(line))
+    if (at >= 0 && !text.includes("\n")) lines[at] += `  ${text}`
+    else top.push(...text.split("\n").map((line) => line.trim().replace(/^\*/, " *")))
+  }
+  return [...top, ...lines]
 }
 
-/** A signature that a change has made too long gets one parameter a line. */
+const lastLine = (text: string): string => text.slice(text.lastIndexOf("\n") + 1)
+
+/** A signature that a change has made too long, or has moved, gets its parameters aligned, one a line. */
 function fitted(head: string, signature: string): string {
-  const before = head.slice(head.lastIndexOf("\n") + 1)
-  if (/\n.*\S|\/[/*]|<|\(.*\(/.test(signature) || before.length + signature.length < lineWidth) return head + signature
-  return head + signature.replaceAll(/,\s*/g, `,\n${" ".repeat(before.length + signature.indexOf("(") + 1)}`)
+  const [, parameters = "", rest = ""] = /^([^]*\))(\s*)$/.exec(signature) ?? []
+  if (/\/[/*]|<|\([^]*\(|\(\s*\n/.test(signature) || parameters === "") return head + signature
+  const line = parameters.replaceAll(/\s+/g, " ")
+  const indent = `${lastLine(head)}${line.slice(0, line.indexOf("(") + 1)}`.replaceAll(/\S/g, " ")
+  return (
+    head + (lastLine(head).length + line.length < lineWidth ? line : line.replaceAll(/, ?/g, `,\n${indent}`)) + rest
+  )
 }
 
 /** The whole file with the change made. */
@@ -48,11 +63,12 @@ export function applyChange({ source, definition, launch }: Subject, change: Cha
   )
 
   // Bounds that were written for another block would refuse the new one.
-  let head = source.slice(start, nameStart)
+  const written = source.slice(lineStart, nameStart)
+  let head = written
   if (change.boundsLaunch ?? (change.launch && launchBoundsPattern.test(head)))
     head = `${head.replace(launchBoundsPattern, "")}__launch_bounds__(${threadsPerBlock(change.launch ?? launch)})\n${margin}`
 
-  const body = change.body ? finish(braced("", lostComments(old, change.body), change.body)) : old
+  const body = change.body ? finish(braced("", withAllComments(change.body, old))) : old
   // Functions go above the kernel's own comment, but below the directives.
   const comment = /(?:^[ \t]*(?:\/\/(?!\s*cupel).*|\/\*(?:(?!\*\/)[^])*\*\/[ \t]*)\n)*$(?![^])/m.exec(
     source.slice(0, lineStart),
@@ -64,8 +80,8 @@ export function applyChange({ source, definition, launch }: Subject, change: Cha
   const text =
     source.slice(0, top) +
     functions +
-    source.slice(top, start) +
-    (change.parameters ? fitted(head, signature) : head + signature) +
+    source.slice(top, lineStart) +
+    (change.parameters || head !== written ? fitted(head, signature) : head + signature) +
     body +
     source.slice(end)
   return withLaunch(text, change.launch ?? launch)

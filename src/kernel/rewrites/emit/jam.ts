@@ -74,12 +74,12 @@ const isZero = (value: Expr | undefined): boolean =>
 
 function clamped({ index, bound, type }: Copies, code: Code): string {
   const last = `${showAfter("<<", bound)} - 1`
-  const isInt = (used: string): boolean =>
-    code.definition.parameters.some((each) => each.name === used && plainType(each.type) === "int")
+  // CUDA's `min` is ambiguous unless both arguments have one type.
+  const hasType = (used: string): boolean =>
+    code.definition.parameters.some((each) => each.name === used && plainType(each.type) === type)
   const isPlain =
-    type === "int" &&
-    !index.includes(".") &&
-    subexpressions(bound).every(({ kind, text }) => kind !== "cast" && (kind !== "name" || isInt(text)))
+    subexpressions(bound).every(({ kind, text }) => kind !== "cast" && (kind !== "name" || hasType(text))) &&
+    (type === "int" || bound.kind === "name")
   return isPlain ? `min(${index}, ${last})` : `${below(index, { bound })} ? ${index} : ${last}`
 }
 

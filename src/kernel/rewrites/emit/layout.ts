@@ -119,6 +119,8 @@ export function layOut(subject: Mapped, domain: Domain, plan: Plan): Layout {
 
 export const below = (index: string, { bound }: Pick<Axis, "bound">): string => `${index} < ${showAfter("<", bound)}`
 
+export const beyond = (index: string, { bound }: Pick<Axis, "bound">): string => `${index} >= ${showAfter("<", bound)}`
+
 export const inBounds = (axes: ReadonlyArray<Axis>): string =>
   axes
     .toReversed()

@@ -1,10 +1,10 @@
 // Runs a domain with several points for each thread.
 import { blockNames, type Launch } from "../../file/launch.ts"
-import { braced, type Lines, showAfter } from "../../syntax/print.ts"
+import { braced, type Lines } from "../../syntax/print.ts"
 import type { Axis, Domain } from "../analysis/domain.ts"
 import type { Mapped } from "../rewrite.ts"
 import type { Copies } from "./jam.ts"
-import { inBounds, layOut, type Plan } from "./layout.ts"
+import { beyond, inBounds, layOut, type Plan } from "./layout.ts"
 import { unrolled } from "./phrases.ts"
 import { threadIndex } from "./threads.ts"
 
@@ -75,7 +75,7 @@ export function sweep(subject: Mapped, domain: Domain, { threads, swept, factors
           counter,
           factor,
           `const ${swept.type} ${swept.name} = ${index};`,
-          `if (${swept.name} >= ${showAfter("<", swept.bound)}) break;`,
+          `if (${beyond(swept.name, swept)}) break;`,
           lines,
         ),
       ),

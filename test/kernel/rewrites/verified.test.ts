@@ -1,0 +1,36 @@
+// Each rewrite, on kernels in many styles, faces the verifier. `npm run bench -- proposals` does so for all.
+import * as Effect from "effect/Effect"
+import * as ManagedRuntime from "effect/ManagedRuntime"
+import { afterAll, expect, test } from "vitest"
+import { Judge } from "../../../src/kernel/judge/judge.ts"
+import { judgeLayer } from "../../../src/kernel/judge/layer.ts"
+import { kernelText, proposal } from "./proposals.ts"
+
+const runtime = ManagedRuntime.make(judgeLayer({ device: "emulator" }))
+afterAll(() => runtime.dispose())
+
+test.each([
+  ["gemm-in-memory", "shared-memory and register tiles, accumulator in a register"],
+  ["min-plus", "shared-memory and register tiles"],
+  ["batched-matmul", "register tile along row"],
+  ["examples/kernels/cluster-assignment.cu", "register tile of the loop over c"],
+  ["layer-norm", "a warp for each r"],
+  ["matvec", "a block for each i"],
+  ["argmax", "a warp for each row"],
+  ["add-transposed", "transpose through shared memory"],
+  ["convolution", "image and its halo in shared memory"],
+  ["heat", "threads along i"],
+  ["bias-relu", "vector loads and stores"],
+  ["image-statistics", "warp-aggregated and privatised atomics"],
+  ["scatter-add", "privatised atomics"],
+  ["running-sum", "several points a thread"],
+  ["block-sums", "unrolled loops"],
+])("%s: %s", async (name, label) => {
+  const text = kernelText(name)
+  const task = { name: "task.cu", text, headers: {}, defines: {}, flags: [] }
+  const candidate = { name: "candidate.cu", text: proposal(text, label) }
+  const { status, reason } = await runtime.runPromise(
+    Effect.flatMap(Judge, (judge) => judge.check({ task, candidate, seed: 1, thoroughness: "screen", tests: [] })),
+  )
+  expect({ status, reason }).toEqual({ status: "accepted", reason: undefined })
+})
