@@ -1,3 +1,4 @@
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { isUtf8 } from "node:buffer"
 import { createReadStream } from "node:fs"
@@ -31,13 +32,21 @@ const readProblems: Readonly<Record<string, string>> = {
   EACCES: "permission to read it is denied.",
 }
 
+/** Every path that a user names passes through this, which gives the path to open or refuses. By default all pass. */
+export const ReadGuard = Context.Reference<(path: string) => Effect.Effect<string, InputError>>("cupel/ReadGuard", {
+  defaultValue: () => Effect.succeed,
+})
+
 /** Reads a file that the user named, and refuses one above `maxBytes` without reading the rest. */
 export const readInputFile = (path: string, maxBytes: number): Effect.Effect<Buffer, InputError> =>
-  Effect.tryPromise({
-    try: (signal) => buffer(createReadStream(path, { end: maxBytes, signal })),
-    catch: (thrown) =>
-      new InputError({ message: `${path}: ${readProblems[codeOf(thrown) ?? ""] ?? messageOf(thrown)}` }),
-  }).pipe(
+  ReadGuard.use((admit) => admit(path)).pipe(
+    Effect.flatMap((admitted) =>
+      Effect.tryPromise({
+        try: (signal) => buffer(createReadStream(admitted, { end: maxBytes, signal })),
+        catch: (thrown) =>
+          new InputError({ message: `${path}: ${readProblems[codeOf(thrown) ?? ""] ?? messageOf(thrown)}` }),
+      }),
+    ),
     Effect.filterOrFail(
       (bytes) => bytes.length <= maxBytes,
       () => new InputError({ message: `${path}: larger than the limit of ${maxBytes / 2 ** 20} MiB.` }),

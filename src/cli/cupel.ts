@@ -7,6 +7,7 @@ import { check } from "./commands/check.ts"
 import { doctor } from "./commands/doctor.ts"
 import { experiment } from "./commands/experiment.ts"
 import { init } from "./commands/init.ts"
+import { mcp } from "./commands/mcp.ts"
 import { report } from "./commands/report.ts"
 import { resume } from "./commands/resume.ts"
 import { setup } from "./commands/setup.ts"
@@ -27,6 +28,7 @@ export const cupel = Command.make("cupel").pipe(
     experiment,
     calibrate,
     worker,
+    mcp,
     setup,
     doctor,
     cache,

@@ -53,6 +53,7 @@ export const runTuning = Effect.fnUntraced(
   function* ({ source, settings, strategy, runDir, resume, replay, quiet, json }: Tuning) {
     const { out } = settings
     yield* attempt(() => checkDestination(settings))
+    const recorded = yield* attempt(() => forJournal(settings))
     const [llm, tests] = [yield* modelFor(settings, replay !== undefined), yield* testsFrom(settings.tests)]
 
     const warned = new Set<string>()
@@ -68,7 +69,7 @@ export const runTuning = Effect.fnUntraced(
         const show = quiet ? undefined : yield* showProgress(source.name, llm?.name)
         const onEvent = (event: RunEvent) => (event.type === "opened" ? (opened = event.runDir) : show?.(event))
         const onWarning = (text: string) => void (warned.add(text) && warn(text))
-        const options = { llm, tests, onEvent, onWarning, runDir, resume, replay, settings: forJournal(settings) }
+        const options = { llm, tests, onEvent, onWarning, runDir, resume, replay, settings: recorded }
         return yield* tune(source, { ...options, strategy })
       }),
     )
@@ -93,7 +94,7 @@ const modelFor = ({ model = "", baseUrl }: TuneSettings, offline: boolean) =>
 /** The result stands even if its report cannot be written. */
 const reportOn = (runDir: string) =>
   writeReportOf(runDir, undefined).pipe(
-    Effect.catch(({ message }) => Effect.sync(() => void warn(`No report: ${message}`))),
+    Effect.catch(({ message }) => Effect.sync(() => warn(`No report: ${message}`)).pipe(Effect.as(undefined))),
   )
 
 /** An address may hold a password or a key. */
@@ -106,7 +107,8 @@ function forJournal(settings: TuneSettings): Schema.Json {
   const baseUrl = withoutSecrets(settings.baseUrl)
   const envBaseUrl = settings.model && withoutSecrets(process.env.CUPEL_BASE_URL)
   const gpu = settings.gpu?.endsWith(".json") ? resolve(settings.gpu) : settings.gpu
-  return JSON.parse(JSON.stringify({ ...settings, gpu, baseUrl, envBaseUrl })) as Schema.Json
+  const queue = settings.queue && new QueueAddress(settings.queue).url
+  return JSON.parse(JSON.stringify({ ...settings, gpu, baseUrl, envBaseUrl, queue })) as Schema.Json
 }
 
 /** Before any work is done: the result must have somewhere to go, and that must not be the user's own file. */

@@ -3,6 +3,7 @@ import * as Schema from "effect/Schema"
 import { existsSync } from "node:fs"
 import { join, resolve } from "node:path"
 import { InputError } from "../../base/errors.ts"
+import { isProfilePath } from "../../gpu/estimate/gpus.ts"
 import { TaskSource } from "../../kernel/task-source.ts"
 import { logFile } from "../../research/experiment/log.ts"
 import { readJournal } from "../../runtime/journal/read.ts"
@@ -22,8 +23,9 @@ const isFromCommand = Schema.is(Schema.Struct({ task: TaskSource, settings: Tune
 
 /** A queue may have gained other GPUs since the run began. Only a measured run's `gpu` is its device. */
 function sameWorkers(before: TuneSettings, { device, gpu }: Readonly<Record<string, string>>) {
+  if (device === undefined) return {}
   if (device !== gpu) return { device: "emulator" }
-  return { device: undefined, gpu: /\.json$/i.test(before.gpu ?? "") ? before.gpu : gpu }
+  return { device: undefined, gpu: isProfilePath(before.gpu ?? "") ? before.gpu : gpu }
 }
 
 export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, quiet, json, ...flags }: Input) {

@@ -66,17 +66,22 @@ const profileRules = {
 
 function checkedProfile(owner: string, fields: GpuProfile & { readonly version?: 1 }): GpuProfile {
   const required = ["name", "computeCapability", "multiprocessors", "clockMHz", "bandwidthGBs", "l2MiB"] as const
-  checkOptions(owner, fields, profileRules, required)
-  const { version: _, ...gpu } = fields
+  const capability: unknown = fields?.computeCapability
+  const spelt = typeof capability === "number" ? { ...fields, computeCapability: capability.toFixed(1) } : fields
+  checkOptions(owner, spelt, profileRules, required)
+  const { version: _, ...gpu } = spelt as typeof fields
   return gpu
 }
+
+/** Whether `--gpu` gives a file rather than a name. */
+export const isProfilePath = (gpu: string): boolean => /\.json$|[/\\]/i.test(gpu)
 
 /** What `--gpu` and the `gpu` option take: a built-in name, the path of a JSON profile, or a profile itself. */
 export const readGpu = Effect.fnUntraced(function* (
   gpu: string | GpuProfile = defaultGpu,
 ): Effect.fn.Return<GpuProfile, InputError> {
   if (typeof gpu !== "string") return yield* attempt(() => checkedProfile("gpu", gpu))
-  if (/\.json$|[/\\]/i.test(gpu)) {
+  if (isProfilePath(gpu)) {
     const fields = yield* Schema.decodeUnknownEffect(Schema.fromJsonString(Schema.Unknown))(
       yield* readTextFile(gpu, 2 ** 20),
     ).pipe(Effect.mapError((error) => new InputError({ message: `${gpu}: not valid JSON: ${messageOf(error)}` })))

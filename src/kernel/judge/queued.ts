@@ -6,7 +6,7 @@ import * as Scope from "effect/Scope"
 import { attempt } from "../../base/attempt.ts"
 import { EnvironmentError, InputError } from "../../base/errors.ts"
 import { once } from "../../base/once.ts"
-import { readGpu } from "../../gpu/estimate/gpus.ts"
+import { isProfilePath, readGpu } from "../../gpu/estimate/gpus.ts"
 import { QueueAddress } from "../../runtime/jobs/address.ts"
 import { type JobAbandoned, makeJobClient } from "../../runtime/jobs/client.ts"
 import { defaultLeaseMs } from "../../runtime/jobs/format.ts"
@@ -32,7 +32,7 @@ const enlist = Effect.fnUntraced(function* (options: QueuedOptions) {
       message: `With a queue the device is auto or emulator, not "${device}". Choose a model of GPU with --gpu.`,
     })
   }
-  const isName = typeof gpu === "string" && !/\.json$|[/\\]/i.test(gpu)
+  const isName = typeof gpu === "string" && !isProfilePath(gpu)
   const profile = gpu === undefined || isName ? undefined : yield* readGpu(gpu)
   const wish = { gpu: isName ? gpu : profile?.name, emulatorOnly: device === "emulator" }
 
