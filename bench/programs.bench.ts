@@ -16,17 +16,22 @@ const dir = mkdtempSync(join(tmpdir(), "cupel-bench-"))
 const runtime = new Runtime({ dir })
 const quantile = (values: Array<number>, share: number) =>
   values.toSorted((a, b) => a - b)[Math.floor(values.length * share)]!
-const spread = (times: Array<number>) =>
-  `median ${quantile(times, 0.5).toFixed(1)} ms, 90th percentile ${quantile(times, 0.9).toFixed(1)} ms`
 
-async function timeEach(count: number, work: (index: number) => Promise<unknown>) {
+/** Times `count` runs after `warmUps` others. The CPU time is of every thread, the collector's and compiler's too. */
+async function timeEach(warmUps: number, count: number, work: (index: number) => Promise<unknown>) {
+  for (let index = 0; index < warmUps; index++) await work(index)
+  const before = process.cpuUsage()
   const times = []
-  for (let index = 0; index < count; index++) {
+  for (let index = warmUps; index < warmUps + count; index++) {
     const began = performance.now()
     await work(index)
     times.push(performance.now() - began)
   }
-  return times
+  const { user, system } = process.cpuUsage(before)
+  const [median, slow, cpu] = [quantile(times, 0.5), quantile(times, 0.9), (user + system) / 1000 / count].map((ms) =>
+    ms.toFixed(1),
+  )
+  return `median ${median} ms, 90th percentile ${slow} ms, mean CPU time ${cpu} ms`
 }
 
 const Order = z.object({ id: z.string(), lines: z.array(z.object({ sku: z.string(), count: z.int() })) })
@@ -75,23 +80,22 @@ export default async function (input: Input): Promise<Output> {
 
 async function verifying() {
   const agent = new Agent(billing)
-  const times = await timeEach(130, async (index) => {
+  const times = await timeEach(30, 100, async (index) => {
     const { best } = await agent.search(
       { customer: "c" },
       { strategy: { numCandidates: 1, generate: () => thirtyLines(index) } },
     )
     assert.ok(best && best.cost > 0)
   })
-  console.log(`A search of one new 30-line program (syntax, types, cost, journal): ${spread(times.slice(30))}`)
-  console.log(`  the first, which loads the compiler: ${times[0]!.toFixed(0)} ms`)
+  console.log(`A search of one new 30-line program (syntax, types, cost, journal): ${times}`)
 }
 
 async function compiledCalls() {
   const compiled = await new Agent({ ...billing, strategy: { generate: () => thirtyLines(1) } }).aot()
-  const times = await timeEach(520, async () =>
+  const times = await timeEach(20, 500, async () =>
     assert.deepEqual(await compiled.execute({ customer: "c" }), { total: 0 }),
   )
-  console.log(`A compiled call of it, back to back, with two calls of instant tools: ${spread(times.slice(20))}`)
+  console.log(`A compiled call of it, back to back, with two calls of instant tools: ${times}`)
 }
 
 /** Every program differs, so none is spared its three votes. */

@@ -3,7 +3,6 @@ import * as ConfigProvider from "effect/ConfigProvider"
 import * as Effect from "effect/Effect"
 import * as FetchHttpClient from "effect/http/FetchHttpClient"
 import * as Layer from "effect/Layer"
-import * as Logger from "effect/Logger"
 import * as OtlpSerialization from "effect/observability/OtlpSerialization"
 import * as OtlpTracer from "effect/observability/OtlpTracer"
 import { messageOf } from "../base/errors.ts"
@@ -21,12 +20,27 @@ export function otlpTracer(env: NodeJS.ProcessEnv): Layer.Layer<never> {
   return OtlpTracer.layerFromConfig().pipe(
     Layer.provide([
       protocol === "http/json" ? OtlpSerialization.layerJson : OtlpSerialization.layerProtobuf,
-      FetchHttpClient.layer,
+      Layer.provide(FetchHttpClient.layer, Layer.succeed(FetchHttpClient.Fetch, sendOrPause)),
       ConfigProvider.layer(ConfigProvider.fromEnv({ env: { ...defaults, ...Object.fromEntries(given) } })),
-      Layer.succeed(Logger.LogToStderr, true),
     ]),
     Layer.catchCause((cause) => giveUp(messageOf(Cause.squash(cause)))),
   )
+}
+
+const pauseMs = 60_000
+const pausedUntil = new Map<string, number>()
+
+/** Each call waits for its spans to be sent, so a collector that fails is left alone for a while and not retried. */
+const sendOrPause: typeof fetch = async (url, init) => {
+  const target = new Request(url).url
+  if (performance.now() < (pausedUntil.get(target) ?? 0)) return new Response()
+  const answer = await fetch(url, init).catch((thrown: unknown) => messageOf(thrown))
+  if (typeof answer !== "string" && answer.ok) return answer
+  pausedUntil.set(target, performance.now() + pauseMs)
+  const problem = typeof answer === "string" ? answer : `HTTP ${answer.status}`
+  if (typeof answer !== "string") await answer.body?.cancel()
+  process.emitWarning(`Cupel exports no spans for ${pauseMs / 1000} s: ${new URL(target).origin}: ${problem}`)
+  return new Response()
 }
 
 const giveUp = (problem: string): Layer.Layer<never> =>

@@ -1,5 +1,4 @@
 import { execFile } from "node:child_process"
-import { join } from "node:path"
 import { promisify } from "node:util"
 import { expect, it } from "vitest"
 import { scriptBeside } from "../../src/base/paths.ts"

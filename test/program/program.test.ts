@@ -2,6 +2,7 @@
 import "./language.suite.ts"
 import "./analysis.suite.ts"
 import "./compact.suite.ts"
+import "./random-programs.suite.ts"
 import "./agent.suite.ts"
 import "./checks.suite.ts"
 import "./aot.suite.ts"

@@ -1,4 +1,4 @@
-import { afterEach, describe, expect, it, vi } from "vitest"
+import { afterEach, describe, expect, it, onTestFinished, vi } from "vitest"
 import { ScriptedModel } from "../../src/testing.ts"
 import { agentWith, inTurn, reply, serve, spy } from "./fixtures.ts"
 
@@ -58,11 +58,15 @@ describe("OpenTelemetry", () => {
   })
 
   it.each([
-    [{}, 400],
-    [{ OTEL_BSP_SCHEDULE_DELAY: "soon" }, 200],
-    [{ OTEL_EXPORTER_OTLP_PROTOCOL: "grpc" }, 200],
-  ])("never fails a call: %j, status %d", async (env, status) => {
-    await collector(env, status)
-    expect(await agentWith({ strategy: inTurn(`return 1`) }).jit(0)).toBe(1)
+    [{}, 503, /for 60 s.*HTTP 503/, 1],
+    [{ OTEL_BSP_SCHEDULE_DELAY: "soon" }, 200, /OTEL_BSP_SCHEDULE_DELAY/, 0],
+    [{ OTEL_EXPORTER_OTLP_PROTOCOL: "grpc" }, 200, /"grpc" is not supported/, 0],
+  ])("warns and never fails a call: %j, status %d", async (env, status, warning, sent) => {
+    const requests = await collector(env, status)
+    const warn = vi.spyOn(process, "emitWarning").mockReturnValue()
+    onTestFinished(() => warn.mockRestore())
+    const agent = agentWith({ strategy: inTurn(`return 1`) })
+    expect([await agent.jit(0), await agent.jit(0), requests.length]).toEqual([1, 1, sent])
+    expect(warn).toHaveBeenCalledWith(expect.stringMatching(warning))
   })
 })

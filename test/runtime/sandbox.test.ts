@@ -22,11 +22,10 @@ function run(body, { limits = {}, input, signal, calls = [] } = {}) {
 }
 
 describe("the sandbox", () => {
-  it("passes JSON in and out, typed arrays as arrays, and keeps the log", async () => {
+  it("passes JSON in and out, typed arrays as arrays", async () => {
     const input = { text: "a\0é😀", values: Float32Array.of(1, 2) }
     const result = await run(`console.log("got", { n: 1 }); return [await echo(input), Int8Array.of(3)]`, { input })
     expect(result.output).toEqual([{ text: "a\0é😀", values: [1, 2] }, [3]])
-    expect(result.log).toBe('got {"n":1}\n')
   })
 
   it("keeps nothing from one run to the next", async () => {

@@ -15,7 +15,6 @@ export class Guest {
   private queued: Array<Call> = []
   private callsMade = 0
   private callsOpen = 0
-  private log = ""
   private computeMs = 0
   private deadline = Infinity
 
@@ -67,7 +66,7 @@ export class Guest {
 
   private end(ending: Ending): void {
     this.ending = ending
-    if (!this.isOver) this.report({ kind: "ended", ending, log: this.log, computeMs: this.computeMs })
+    if (!this.isOver) this.report({ kind: "ended", ending })
     this.isOver = true
   }
 
@@ -85,16 +84,13 @@ export class Guest {
 
   private entryPoints(): Array<QuickJSHandle> {
     const { vm } = this.interpreter
-    const { outputBytes, toolCalls } = this.request.limits
+    const { toolCalls } = this.request.limits
     return [
       vm.newFunction("call", (id, name, input) => {
         if (this.mustStop()) return
         if (++this.callsMade > toolCalls) return this.exceed("calls")
         this.queued.push({ id: vm.getNumber(id), name: vm.getString(name), input: this.textOf(input) })
         this.callsOpen++
-      }),
-      vm.newFunction("log", (line) => {
-        if (this.log.length < outputBytes) this.log = `${this.log}${vm.getString(line)}\n`.slice(0, outputBytes)
       }),
       vm.newFunction("returned", (value) => {
         const output = this.textOf(value)

@@ -2,6 +2,7 @@ import variant from "@jitl/quickjs-wasmfile-release-sync"
 import { readFileSync } from "node:fs"
 import { createRequire } from "node:module"
 import {
+  type CustomizeVariantOptions,
   newQuickJSWASMModuleFromVariant,
   newVariant,
   type QuickJSContext,
@@ -49,7 +50,7 @@ export async function newInterpreter(memoryBytes: number): Promise<Interpreter> 
     return before
   }
   const quickjs = await newQuickJSWASMModuleFromVariant(
-    newVariant(variant as unknown as QuickJSSyncVariant, { wasmModule, wasmMemory }),
+    newVariant(variant as unknown as QuickJSSyncVariant, { wasmModule, wasmMemory } as CustomizeVariantOptions),
   )
   // Putting back every byte is as good as a new instance, whose memory would soon force a full garbage collection.
   const pristine = new Uint8Array(wasmMemory.buffer).slice()

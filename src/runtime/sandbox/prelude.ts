@@ -1,16 +1,14 @@
 /**
- * Evaluated inside the interpreter before the guest's code. It is a function of the host's four entry points, which
+ * Evaluated inside the interpreter before the guest's code. It is a function of the host's three entry points, which
  * stay in its closure, and only strings and numbers pass through them.
  */
-export const prelude = `(function (call, log, returned, threw, namesJson) {
+export const prelude = `(function (call, returned, threw, namesJson) {
   const { parse, stringify } = JSON
   const read = (text) => (text === undefined ? undefined : parse(text))
   const write = (value) =>
     stringify(value, (key, item) => {
-      if (typeof item === "number" && !Number.isFinite(item)) {
-        throw new TypeError((key ? '"' + key + '"' : "The value") + " is " + item + ", which JSON cannot hold")
-      }
-      if (item instanceof Map || item instanceof Set || item instanceof Promise) {
+      const isLost = item instanceof Map || item instanceof Set || item instanceof Promise
+      if (isLost || (typeof item === "number" && !Number.isFinite(item))) {
         throw new TypeError((key ? '"' + key + '"' : "The value") + " is " + item + ", which JSON cannot hold")
       }
       return ArrayBuffer.isView(item) ? Array.from(item) : item
@@ -34,8 +32,9 @@ export const prelude = `(function (call, log, returned, threw, namesJson) {
   }
   globalThis.eval = globalThis.Function = refuse
 
-  const print = (...values) => void log(values.map(show).join(" "))
-  globalThis.console = { log: print, info: print, warn: print, error: print, debug: print }
+  // Models write to the console out of habit, which is no reason to fail.
+  const drop = () => {}
+  globalThis.console = { log: drop, info: drop, warn: drop, error: drop, debug: drop }
   globalThis.structuredClone = (value) => read(write(value))
 
   // Awaiting a subclass of Promise goes through its "then", which tells whether anyone saw a call fail.

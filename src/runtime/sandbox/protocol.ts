@@ -6,7 +6,7 @@ export interface SandboxLimits {
   readonly timeoutMs: number
   /** The whole heap, of which the interpreter itself takes about 6 MiB. */
   readonly memoryBytes: number
-  /** The result, and the arguments of any one call, as JSON. The log is cut at the same length. */
+  /** The result, and the arguments of any one call, as JSON. */
   readonly outputBytes: number
   readonly toolCalls: number
 }
@@ -52,8 +52,7 @@ export type Ending =
   | { readonly kind: "exceeded"; readonly limit: Limit }
 
 export type Report =
-  | { readonly kind: "calls"; readonly calls: ReadonlyArray<Call> }
-  | { readonly kind: "ended"; readonly ending: Ending; readonly log: string; readonly computeMs: number }
+  { readonly kind: "calls"; readonly calls: ReadonlyArray<Call> } | { readonly kind: "ended"; readonly ending: Ending }
 
 /** The name under which the code appears in stack traces. */
 export const guestFile = "program.js"

@@ -28,9 +28,6 @@ export interface SandboxRequest {
 
 export interface SandboxResult {
   readonly output: unknown
-  /** What the code gave to `console`. */
-  readonly log: string
-  readonly computeMs: number
 }
 
 type Ended = Extract<Report, { kind: "ended" }>
@@ -45,14 +42,14 @@ export const runInSandbox = Effect.fnUntraced(function* (
   const given = Object.entries(request.limits ?? {}).filter(([, value]) => value !== undefined)
   const limits: SandboxLimits = { ...defaultLimits, ...Object.fromEntries(given) }
   const message = `The program and its tools took longer than the limit of ${limits.timeoutMs} ms.`
-  const { ending, log, computeMs } = yield* converse(request, limits).pipe(
+  const { ending } = yield* converse(request, limits).pipe(
     Effect.timeoutOrElse({
       duration: limits.timeoutMs,
       orElse: () => Effect.fail(new SandboxError({ message, limit: "time" })),
     }),
   )
   if (ending.kind !== "returned") return yield* explain(ending, limits)
-  return { output: fromJsonText(ending.output), log, computeMs }
+  return { output: fromJsonText(ending.output) }
 })
 
 const converse = Effect.fnUntraced(function* (request: SandboxRequest, limits: SandboxLimits) {
@@ -88,7 +85,7 @@ const listen = Effect.fnUntraced(function* ({ worker, isOverdue }: Loan, onCall:
   }
   const watchdog = setInterval(() => {
     if (!isOverdue()) return
-    onReport({ kind: "ended", ending: { kind: "exceeded", limit: "time" }, log: "", computeMs: Infinity })
+    onReport({ kind: "ended", ending: { kind: "exceeded", limit: "time" } })
   }, watchdogMs)
   worker.on("message", onReport).on("error", onCrash).on("exit", onCrash)
   yield* Effect.addFinalizer(() =>
