@@ -15,11 +15,16 @@ function show(hash) {
   fillMessages(panel)
   for (const link of document.querySelectorAll("[aria-current]")) link.removeAttribute("aria-current")
   for (const link of document.querySelectorAll(`a[href="${hash}"]`)) link.setAttribute("aria-current", "true")
-  const row = list.querySelector("[aria-current]")
-  const inView =
-    row.offsetTop >= list.scrollTop && row.offsetTop + row.offsetHeight <= list.scrollTop + list.clientHeight
-  if (!inView) list.scrollTop = row.offsetTop - list.clientHeight / 2
+  for (const frame of [list, document.querySelector(".tree")])
+    scrollWithin(frame, frame.querySelector("[aria-current]"))
   return true
+}
+
+/** Brings a part into view in its own scrolling frame, and leaves the page where it is. */
+function scrollWithin(frame, part) {
+  const [outer, inner] = [frame.getBoundingClientRect(), part.getBoundingClientRect()]
+  if (inner.top < outer.top || inner.bottom > outer.bottom) frame.scrollTop += inner.top - outer.top - outer.height / 2
+  if (inner.left < outer.left || inner.right > outer.right) frame.scrollLeft += inner.right - outer.right + 24
 }
 
 /** Scrolls only if the top of the panel is out of sight. */

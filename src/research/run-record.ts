@@ -58,8 +58,11 @@ export function recordOf({ header, lines }: Journal): RunRecord {
   let usage = noUsage
   let usd = 0
   const effortAt = (ms: number, evaluations: number): Effort => ({
-    ...{ evaluations, calls: usage.calls, tokens: tokensOf(usage) },
-    ...{ usd, seconds: ms / 1000 },
+    evaluations,
+    calls: usage.calls,
+    tokens: tokensOf(usage),
+    usd,
+    seconds: ms / 1000,
   })
 
   for (const line of lines) {
@@ -102,7 +105,14 @@ export function recordOf({ header, lines }: Journal): RunRecord {
   const winner = entrants.map(({ candidate }) => candidate).find(({ id }) => id === winnerId)
   const baseline = rounds[0]?.baseline
   return {
-    ...{ header, rounds, entrants, ending, summary, calls, usage, effort },
+    header,
+    rounds,
+    entrants,
+    ending,
+    summary,
+    calls,
+    usage,
+    effort,
     baseline: baseline && isAccepted(baseline) ? baseline : undefined,
     winner: winner && isAccepted(winner) ? winner : undefined,
     resumptions: lines.filter(({ type }) => type === "resumed").length,

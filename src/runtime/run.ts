@@ -52,7 +52,10 @@ export class Run {
     }
     this.calls = new Calls({ meter, lines, replay, onEvent, priced: options.strategy.budget?.usd !== undefined })
     this.ledger = new Ledger({
-      ...{ seed: this.seed, meter, replay, onEvent },
+      seed: this.seed,
+      meter,
+      replay,
+      onEvent,
       history: lines.filter((line): line is Extract<Line, { round: number }> => "round" in line),
       attribute: (work, effect) => this.calls.attribute(work, effect),
     })

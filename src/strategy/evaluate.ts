@@ -63,17 +63,11 @@ export class Evaluation<Task, Extra> {
   ) {}
 
   outcome(draft: string): Effect.Effect<Outcome, FatalError> {
-    return Effect.gen({ self: this }, function* () {
-      const verdict = yield* this.verify(draft)
-      if (verdict.status !== "accepted") return { code: draft, ...verdict }
-      const { specialize } = this.target
-      const { compact } = this.strategy
-      let code = draft
-      if (specialize) code = yield* this.rewrite("specialize", code, specialize)
-      if (compact) code = yield* this.rewrite("compact", code, (text) => this.call(hookOf(compact, "compact"), text))
-      const costed = Effect.map(this.cost(code), (costing) => ({ ...accepted, ...costing }))
-      return { code, ...(yield* recover(costed, (error) => rejection("cost", error))) }
-    })
+    return Effect.flatMap(this.verify(draft), (verdict) =>
+      verdict.status === "accepted"
+        ? Effect.flatMap(this.polish(draft), (code) => this.costed(code))
+        : Effect.succeed({ code: draft, ...verdict }),
+    )
   }
 
   /** The target's verifiers and then the strategy's, up to the first that does not accept. */
@@ -107,8 +101,27 @@ export class Evaluation<Task, Extra> {
     )
   }
 
+  private polish(code: string): Effect.Effect<string, FatalError> {
+    const { specialize } = this.target
+    const { compact } = this.strategy
+    const compactor = compact && ((text: string) => this.call(hookOf(compact, "compact"), text))
+    return Effect.flatMap(this.rewrite("specialize", code, specialize), (text) =>
+      this.rewrite("compact", text, compactor),
+    )
+  }
+
+  private costed(code: string): Effect.Effect<Outcome, FatalError> {
+    const costed = Effect.map(this.cost(code), (costing) => ({ code, ...accepted, ...costing }))
+    return recover(costed, (error) => ({ code, ...rejection("cost", error) }))
+  }
+
   /** The rewritten code if it passes the verifiers too, or else the code as it was. */
-  private rewrite(stage: string, code: string, rewriter: (code: string) => Effect.Effect<string, unknown>) {
+  private rewrite(
+    stage: string,
+    code: string,
+    rewriter: Target<Task>["specialize"],
+  ): Effect.Effect<string, FatalError> {
+    if (rewriter === undefined) return Effect.succeed(code)
     return Effect.gen({ self: this }, function* () {
       const rewriting = Effect.suspend(() => rewriter(code))
       const rewritten = yield* recover(this.staged(stage, rewriting), () => code)
@@ -119,9 +132,10 @@ export class Evaluation<Task, Extra> {
 
   private call<A>(hook: (code: string, context: HookContext<Task, Extra>) => HookResult<A>, code: string) {
     const { task, context } = this.target
-    return Effect.gen({ self: this }, function* () {
-      if (context && !this.extras.has(code)) this.extras.set(code, yield* context(code))
-      return yield* callHook((signal) => hook(code, { ...(this.extras.get(code) as Extra), task, signal }))
+    const { extras } = this
+    return Effect.gen(function* () {
+      if (context && !extras.has(code)) extras.set(code, yield* context(code))
+      return yield* callHook((signal) => hook(code, { ...(extras.get(code) as Extra), task, signal }))
     })
   }
 }

@@ -4,7 +4,7 @@ import type { Round } from "./round.ts"
 import { contend } from "./select.ts"
 
 /** In place of the lanes: evaluates the recorded drafts again, in the order in which they first finished. */
-export const replay = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra, unknown>) {
+export const replay = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra>) {
   const { board } = round
   const attempts = new Map<number, Attempt>()
   const drafts = new Map<number, Draft>()

@@ -4,10 +4,13 @@ import * as Effect from "effect/Effect"
 import * as Latch from "effect/Latch"
 import * as Semaphore from "effect/Semaphore"
 import type { InputError } from "../base/errors.ts"
+import { begin } from "./begin.ts"
 import type { Attempt } from "./candidate.ts"
 import { rejection } from "./evaluate.ts"
 import { recover, type FatalError } from "./fatal.ts"
+import { generate } from "./generate.ts"
 import type { Ledger } from "./ledger.ts"
+import { plan } from "./plan.ts"
 import { replay } from "./replay.ts"
 import { conclude, type SearchResult } from "./result.ts"
 import { Round } from "./round.ts"
@@ -22,7 +25,7 @@ export const search = Effect.fn("search")(function* <Task, Extra, Output = never
   ledger: Ledger,
 ): Effect.fn.Return<SearchResult<Output>, InputError | FatalError> {
   const round = new Round(target, strategy, ledger)
-  yield* round.open()
+  yield* begin(round)
   while (true) {
     if (ledger.replay) yield* replay(round)
     // A resumed round that later ones were built on must come out as it did.
@@ -33,7 +36,7 @@ export const search = Effect.fn("search")(function* <Task, Extra, Output = never
 })
 
 /** Runs the lanes side by side, until all have stopped, a cost is low enough or the time is up. */
-const runLanes = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra, unknown>) {
+const runLanes = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra>) {
   const { ledger } = round
   const satisfied = Latch.makeUnsafe(round.satisfied)
   const arena = Semaphore.makeUnsafe(1)
@@ -45,7 +48,7 @@ const runLanes = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Ex
     .pipe(Effect.andThen(() => (round.satisfied ? satisfied.open : Effect.void)))
 
   const runLane = Effect.fnUntraced(function* (lane: number) {
-    for (let attempt = yield* round.plan(lane); attempt; attempt = yield* round.plan(lane)) {
+    for (let attempt = yield* plan(round, lane); attempt; attempt = yield* plan(round, lane)) {
       yield* Effect.yieldNow
       yield* makeCandidate(round, attempt)
       yield* challenge
@@ -61,12 +64,9 @@ const runLanes = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Ex
   ])
 })
 
-const makeCandidate = Effect.fn("candidate")(function* <Task, Extra>(
-  round: Round<Task, Extra, unknown>,
-  attempt: Attempt,
-) {
+const makeCandidate = Effect.fn("candidate")(function* <Task, Extra>(round: Round<Task, Extra>, attempt: Attempt) {
   yield* Effect.annotateCurrentSpan({ "cupel.lane": attempt.lane, "cupel.iteration": attempt.iteration })
-  const draft = yield* recover(round.generate(attempt), (error) => ({ code: "", ...rejection("generate", error) }))
+  const draft = yield* recover(generate(round, attempt), (error) => ({ code: "", ...rejection("generate", error) }))
   if (draft === null) return
   const { status, cost } = "status" in draft ? round.settle(attempt, draft) : yield* round.evaluate(attempt, draft)
   yield* Effect.annotateCurrentSpan({ "cupel.status": status, ...(cost !== undefined && { "cupel.cost": cost }) })

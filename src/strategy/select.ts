@@ -5,7 +5,7 @@ import { recover, type FatalError } from "./fatal.ts"
 import type { Round } from "./round.ts"
 
 /** Lets each cheaper candidate challenge the incumbent, cheapest first. A challenge that fails is lost. */
-export const contend = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra, unknown>) {
+export const contend = Effect.fnUntraced(function* <Task, Extra>(round: Round<Task, Extra>) {
   const { board, target, ledger } = round
   for (let challenger = board.contender; challenger; challenger = board.contender) {
     const { id, lane } = challenger
@@ -45,7 +45,7 @@ export const select = Effect.fnUntraced(function* <Task, Extra, Output>(
 })
 
 const confirm = Effect.fnUntraced(function* <Task, Extra>(
-  round: Round<Task, Extra, unknown>,
+  round: Round<Task, Extra>,
   winner: Accepted,
 ): Effect.fn.Return<Verdict, FatalError> {
   const { board, target } = round

@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect"
 import type { Accepted, Draft } from "./candidate.ts"
-import type { Cost, Costing, Generate, HookContext, Verify, VerifyResult } from "./hooks.ts"
+import type { Cost, Generate, HookContext, Verify, VerifyResult } from "./hooks.ts"
 import type { PolicyChoice } from "./policies/named.ts"
 
 /**
@@ -23,8 +23,8 @@ export interface Target<Task, Extra = unknown, Output = never> {
   readonly context?: ((code: string) => Effect.Effect<Extra, unknown>) | undefined
   /** Equal for code that need not be evaluated twice. By default, the trimmed code. */
   readonly key?: ((code: string) => string) | undefined
-  /** The incumbent to beat, taken as right. Without a `costing` it is costed like a candidate. */
-  readonly baseline?: (Draft & { readonly costing?: Costing | undefined }) | undefined
+  /** The incumbent to beat. It is taken as right, and costed like a candidate. */
+  readonly baseline?: Draft | undefined
   /** Candidates that need no generator. They are evaluated in a lane of their own. */
   readonly openings?: ReadonlyArray<Draft> | undefined
   /** Rewrites verified code. The result is verified again, and dropped for the original if it fails. */

@@ -107,7 +107,7 @@ describe.skipIf(chromiumPath === undefined)("in Chromium", () => {
       /4\.90× .*measured on Toy GPU 100 ms → 20.4 ms · 95% interval 4.70× to 5.10×/,
     )
     expect(await text("#funnel .bars")).toBe("all candidates 6 repeat −1 number −2 not the cheapest −2 winner 1")
-    expect(await text("#spend")).toMatch(/scripted:model generate 6 .*\$0\.0/)
+    expect(await text("#spend")).toMatch(/scripted:model generate \$0\.0\d+ 6 /)
     expect(await text("#roofline .bars")).toBe("original 1%, limited by l1 winner 5%, limited by l1")
     const counts = ["#progress a", "#roofline a", "#family a", "#family path"].map((part) => page.locator(part).count())
     expect(await Promise.all(counts)).toEqual([7, 4, 7, 6])

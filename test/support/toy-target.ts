@@ -15,7 +15,7 @@ export const toyTarget = (overrides = {}) => ({
 })
 
 /** Searches the toy target, and gives the events beside the result. */
-export async function searchToy(strategy, target = {}, signal = undefined) {
+export async function searchToy(strategy, target = {}, signal?) {
   const events = []
   const meter = new Meter(strategy.budget)
   const ledger = new Ledger({ seed: strategy.seed ?? 1, meter, onEvent: (event) => events.push(event) })

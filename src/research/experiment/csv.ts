@@ -27,11 +27,17 @@ const toCsv = (rows: ReadonlyArray<Row>): string =>
 export const csvFiles = ({ arms, comparisons, runs }: ExperimentResults): Readonly<Record<string, string>> => ({
   "results.csv": toCsv(
     arms.map(({ strategy, model, runs, failed, speedup, passAtK, fastP, evaluations, usage }) => ({
-      ...{ strategy, model, runs, failed },
+      strategy,
+      model,
+      runs,
+      failed,
       ...columnsOf("speedup", speedup),
       ...familyOf("pass@", passAtK),
       ...familyOf("fast_", fastP),
-      ...{ evaluations, calls: usage.calls, tokens: usage.inputTokens + usage.outputTokens, usd: usage.usd },
+      evaluations,
+      calls: usage.calls,
+      tokens: usage.inputTokens + usage.outputTokens,
+      usd: usage.usd,
     })),
   ),
   "comparisons.csv": toCsv(
@@ -45,8 +51,20 @@ export const csvFiles = ({ arms, comparisons, runs }: ExperimentResults): Readon
   "runs.csv": toCsv(
     runs.map(
       ({ task, strategy, model, seed, status, correct, speedup, basis, cost, accepted, effort, usage, ...run }) => ({
-        ...{ task, strategy, model, seed, status, correct, speedup, basis, cost, accepted },
-        ...{ ...effort, usd: usage.usd, error: run.error, dir: run.dir },
+        task,
+        strategy,
+        model,
+        seed,
+        status,
+        correct,
+        speedup,
+        basis,
+        cost,
+        accepted,
+        ...effort,
+        usd: usage.usd,
+        error: run.error,
+        dir: run.dir,
       }),
     ),
   ),

@@ -16,6 +16,7 @@ import { checkStrategy, type Budget, type Strategy } from "../../strategy/strate
 export interface SearchTask {
   readonly name: string
   search(
+    this: void,
     options: CallOptions<Strategy<unknown, unknown, never>> & { readonly llm: LLM | undefined },
   ): HookResult<unknown>
 }
@@ -117,7 +118,12 @@ export function planOf(experiment: Experiment, owner: string): Plan {
     ? experiment.strategies.map((search: string) => [search, { search } as ExperimentStrategy] as const)
     : Object.entries(experiment.strategies as Record<string, ExperimentStrategy>)
   const plan = {
-    ...{ name, budget, device, gpu, queue, tasks: nameTasks(experiment.tasks) },
+    name,
+    budget,
+    device,
+    gpu,
+    queue,
+    tasks: nameTasks(experiment.tasks),
     strategies: strategies.map(([name, strategy]) =>
       strategyOf(name, strategy, budget, `${owner}: strategy "${name}"`),
     ),

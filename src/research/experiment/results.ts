@@ -116,7 +116,11 @@ export function resultsOf({ name, budget, runs: planned }: ExperimentLog): Exper
   })
   const bases = runs.flatMap(({ basis, device }) => (basis === undefined ? [] : [describeBasis(basis, device)]))
   return {
-    ...{ format: "cupel-experiment-results", version: 1, name, budget, bases: [...new Set(bases)] },
+    format: "cupel-experiment-results",
+    version: 1,
+    name,
+    budget,
+    bases: [...new Set(bases)],
     arms: arms.map(({ all, timed, ...names }) => ({ ...names, ...measure(all, timed, runs) })),
     comparisons: timedTasks.size > 0 ? compareAll(arms) : [],
     runs,
@@ -183,7 +187,12 @@ function compare(a: Side, b: Side): Omit<Comparison, "verdict"> {
   )
   const count = (sign: number) => logRatios.flat().filter((value) => Math.sign(value) === sign).length
   return {
-    ...{ a: a.name, b: b.name, ratio: geometricFigure(logRatios) },
-    ...{ wins: count(1), ties: count(0), losses: count(-1), p: signFlipTest(logRatios.flat()) },
+    a: a.name,
+    b: b.name,
+    ratio: geometricFigure(logRatios),
+    wins: count(1),
+    ties: count(0),
+    losses: count(-1),
+    p: signFlipTest(logRatios.flat()),
   }
 }

@@ -6,11 +6,11 @@ import { markup, type Content } from "./html.ts"
 import { empty, table } from "./page.ts"
 
 const cellsOf = (usage: Usage) => [
+  dollars(usage.usd),
   whole(usage.calls),
   ...[usage.inputTokens, usage.cachedTokens, usage.outputTokens].map((tokens) =>
     tokens < 1e5 ? whole(tokens) : number(tokens),
   ),
-  dollars(usage.usd),
 ]
 
 export function spend({ calls, usage, effort }: RunRecord): Content {
@@ -21,7 +21,7 @@ export function spend({ calls, usage, effort }: RunRecord): Content {
   ])
   return [
     table(
-      ["Model", "Calls", "Tokens in", "cached", "out", "Dollars"],
+      ["Model", "Dollars", "Calls", "Tokens in", "cached", "out"],
       rows.length > 1 ? [...rows, ["Total", ...cellsOf(usage)]] : rows,
     ),
     usage.estimated &&
