@@ -70,7 +70,37 @@ typedef ssize_t int64_t;
 #define offsetof(type, member) ((size_t)__INTADDR__(&(((type*)0)->member)))
 #endif
 
+// <math.h> computes in double when given an integer, or arguments of mixed types. NVRTC finds such calls ambiguous.
+namespace cupel_math {
+template <class T>
+struct Integer {};
+template <class T>
+struct Number : Integer<T> {};
 // clang-format off
+template <> struct Number<float> { using Double = double; };
+template <> struct Number<double> { using Double = double; };
+#define CUPEL_INTEGER(T) template <> struct Integer<T> { using Double = double; };
+CUPEL_INTEGER(bool) CUPEL_INTEGER(char) CUPEL_INTEGER(signed char) CUPEL_INTEGER(unsigned char)
+CUPEL_INTEGER(short) CUPEL_INTEGER(unsigned short) CUPEL_INTEGER(int) CUPEL_INTEGER(unsigned)
+CUPEL_INTEGER(long) CUPEL_INTEGER(unsigned long) CUPEL_INTEGER(long long) CUPEL_INTEGER(unsigned long long)
+#undef CUPEL_INTEGER
+}  // namespace cupel_math
+
+#define CUPEL_UNARY(f) \
+  template <class T> __device__ inline typename cupel_math::Integer<T>::Double f(T x) { return f(double(x)); }
+#define CUPEL_BINARY(f) \
+  template <class A, class B, class = typename cupel_math::Number<B>::Double> \
+  __device__ inline typename cupel_math::Number<A>::Double f(A a, B b) { return f(double(a), double(b)); }
+CUPEL_UNARY(fabs) CUPEL_UNARY(sqrt) CUPEL_UNARY(cbrt) CUPEL_UNARY(exp) CUPEL_UNARY(exp2) CUPEL_UNARY(expm1)
+CUPEL_UNARY(log) CUPEL_UNARY(log2) CUPEL_UNARY(log10) CUPEL_UNARY(log1p) CUPEL_UNARY(erf) CUPEL_UNARY(erfc)
+CUPEL_UNARY(sin) CUPEL_UNARY(cos) CUPEL_UNARY(tan) CUPEL_UNARY(asin) CUPEL_UNARY(acos) CUPEL_UNARY(atan)
+CUPEL_UNARY(sinh) CUPEL_UNARY(cosh) CUPEL_UNARY(tanh) CUPEL_UNARY(lgamma) CUPEL_UNARY(tgamma)
+CUPEL_UNARY(ceil) CUPEL_UNARY(floor) CUPEL_UNARY(trunc) CUPEL_UNARY(round) CUPEL_UNARY(rint) CUPEL_UNARY(nearbyint)
+CUPEL_BINARY(pow) CUPEL_BINARY(fmin) CUPEL_BINARY(fmax) CUPEL_BINARY(fmod) CUPEL_BINARY(remainder) CUPEL_BINARY(fdim)
+CUPEL_BINARY(atan2) CUPEL_BINARY(hypot) CUPEL_BINARY(copysign)
+#undef CUPEL_UNARY
+#undef CUPEL_BINARY
+
 namespace std {
 using ::size_t, ::ptrdiff_t, ::memcpy, ::memset, ::printf;
 using nullptr_t = decltype(nullptr);

@@ -20,20 +20,21 @@ const located = /^(?<file>\S.*?)(?:\((\d+)\)|:(\d+)(?::\d+)?): (?=(?:catastrophi
 export function cleanLog(log: string, unit: Unit, folders: ReadonlyArray<string>): string {
   const prefixes = folders.toSorted((a, b) => b.length - a.length).flatMap((folder) => [`${folder}/`, `${folder}\\`])
   const messages = prefixes
-    .reduce((text, prefix) => text.replaceAll(prefix, ""), log)
+    .reduce((text, prefix) => text.replaceAll(prefix, ""), log.replaceAll(/\/bin\/\.\.\/+/g, "/"))
     .split(/\r?\n/)
     .filter((line) => line.trim() !== "" && !noise.test(line))
     .map((line) => line.replace(located, "$1:$2$3: ").replace(/(catastrophic|fatal) error/, "error"))
     .join("\n")
     .split(/\n(?=\S)/)
-    .filter((message) => !ourOwnDoing.test(message))
+    .filter((message) => !ourOwnDoing.test(message) && !message.startsWith("In file included from"))
   const aboutName = messages.filter((message) => message.startsWith(nameMap))
   const others = messages.filter((message) => !message.startsWith(nameMap))
   // After an error in the source, that the kernel is unknown is no news.
   if (aboutName.length > 0 && !others.some((message) => /\berror\b/.test(message.split("\n")[0] ?? ""))) {
     others.push(noSuchKernel(unit, /error: (.*)/.exec(aboutName.join("\n"))?.[1]))
   }
-  const text = others.join("\n")
+  // nvcc preprocesses twice, and says everything twice.
+  const text = [...new Set(others)].join("\n")
   return text.length > maxLogLength ? `${text.slice(0, maxLogLength)}\n(the rest is left out)` : text
 }
 

@@ -56,7 +56,8 @@ export function openNvrtc(installation: Installation): (unit: Unit) => Output {
       const options = [...common, ...target, ...unit.flags, ...flags]
       check(api.nvrtcAddNameExpression(program, unit.kernel))
       const status = api.nvrtcCompileProgram(program, options.length, options)
-      const log = textIn(fetch("ProgramLog"))
+      // The assembler's errors come after a terminator.
+      const log = fetch("ProgramLog").toString().replaceAll("\0", "")
       if (status === nvrtcConstants.NVRTC_ERROR_COMPILATION) return { log }
       if (status !== nvrtcConstants.NVRTC_SUCCESS) throw new Error(`${api.nvrtcGetErrorString(status)} ${log}`.trim())
       const entry = koffi().decode.string(received((out) => check(api.nvrtcGetLoweredName(program, unit.kernel, out))))

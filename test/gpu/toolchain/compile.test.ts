@@ -90,7 +90,8 @@ describe.for(paths)("with $compiler", ({ compiler, present, env }) => {
         assert(p);
         const float sum = cg::reduce(cg::tiled_partition<32>(cg::this_thread_block()), p[1], cg::plus<float>());
         p[0] = std::max(std::sqrt(sum), __half2float(*h)) + std::isnan(p[2]) * M_PI - CUDART_INF_F;
-        p[3] = NAN;
+        p[3] = NAN + sqrt(i) + std::pow(p[1], 2.0);
+        static_assert(sizeof(fmax(p[0], 0.0)) == 8 && sizeof(fmax(p[0], 0.f)) == 4 && sizeof(exp(1)) == 8);
         printf("%d", int(*u + i));
       }`
     const { entry, log } = await run(compile(fresh(source)))
@@ -151,6 +152,11 @@ describe("NVRTC", () => {
   it("refuses, as nvcc does, a kernel that calls a host function", async () => {
     const error = await usual(Effect.flip(compile("int f() { return 1; }\n__global__ void k(int* p) { *p = f(); }")))
     expect(error.message).toMatch(/^k\.cu:1: error: .*host function/)
+  })
+
+  it("gives the assembler's errors", async () => {
+    const source = "__global__ void k(int* p) { __shared__ int s[20000]; s[p[0]] = 1; __syncthreads(); *p = s[p[1]]; }"
+    expect((await usual(Effect.flip(compile(source, { cubin: true })))).message).toMatch(/too much shared data/)
   })
 
   it("cannot read a private file through a toolkit header that includes by macro", async () => {
