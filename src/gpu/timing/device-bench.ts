@@ -1,7 +1,7 @@
 import { defaultDeadlineMs, type Device } from "../driver/device.ts"
 import type { DeviceBuffer, Launch } from "../driver/kernel.ts"
 import type { Bench } from "./procedures.ts"
-import { median } from "./statistics.ts"
+import { median, resolutionMs } from "./statistics.ts"
 import { Stopwatch } from "./stopwatch.ts"
 
 /** A launch to time. The hooks run around every launch of it, warm-up too, and are not timed. */
@@ -103,7 +103,7 @@ export class DeviceBench implements Bench {
         )
       }
       if (clock) this.clocksMHz.push(clock.clockMHz)
-      return timeMs
+      return Math.max(timeMs, resolutionMs)
     }
   }
 

@@ -75,17 +75,17 @@ const besideLooks = [10, 20, 40, 80]
 
 /**
  * The time of subject 0 on the scale on which subject 1, the incumbent, takes `incumbentMs`. A clock that has drifted
- * since the incumbent was timed would otherwise hide a small gain, or feign one.
+ * since the incumbent was timed would otherwise hide a small gain, or feign one; and it may have been timed on another
+ * card.
  */
 export function sampleBeside(bench: Bench, incumbentMs: number, options: Budget = {}): Sampled {
-  const isLoser = losesTo(incumbentMs)
-  const first = Array.from({ length: loserSamples }, () => bench.sample(0))
-  if (isLoser(first)) return { ...summarize(first), stop: "loser" }
-
   const { samplesMs, round } = interleave(bench, 2, 0)
   const [candidate = [], incumbent = []] = samplesMs
   for (let rounds = 1; ; rounds++) {
     round()
+    if (rounds === loserSamples && losesTo(median(incumbent))(candidate)) {
+      return { ...summarize(candidate), timeMs: (incumbentMs * median(candidate)) / median(incumbent), stop: "loser" }
+    }
     const spent = rounds === besideLooks.at(-1) || isSpent(bench, rounds, options)
     if (!spent && !besideLooks.includes(rounds)) continue
     const { ratio, high } = pairedSpeedup(incumbent, candidate, risk / 2)

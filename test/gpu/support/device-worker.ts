@@ -112,7 +112,7 @@ const jobs = {
       forward: challenge(device, first, second, { tried: 1, budgetMs: 20_000 }),
       backward: challenge(device, second, first, { tried: 2, budgetMs: 200 }),
       comparison: compare(device, [first, second], { budgetMs: 200 }),
-      beside: measure(device, first, { incumbent: second, incumbentMs: 1e-6 }),
+      beside: measure(device, first, { incumbent: second, incumbentMs: 1 }),
     }
   },
 }

@@ -35,7 +35,7 @@ test("a sample is queued behind the blocker after the cache is cleared, and the 
       const race = yield* pool.run("race", { slow: { code: work, n: 400_000 }, fast: { code: work, n: 1 } })
       expect([race.forward.faster, race.backward.faster]).toEqual([true, false])
       expect(race.comparison.standings[1]!.speedup.ratio).toBeGreaterThan(1)
-      expect(race.beside).toMatchObject({ stop: "loser", samplesMs: { length: 3 } })
+      expect(race.beside.timeMs).toBeGreaterThan(1)
     }),
   ))
 

@@ -36,7 +36,9 @@ test("sampling adapts: few for a quiet kernel, a loser or a slow one, and more u
 
 test("a rival's time is given on the incumbent's scale, whatever the clock has done since", () => {
   expect(sampleBeside(new SimulatedGpu(1, quiet).bench(1.1 * 0.95, 1.1), 1).timeMs).toBeCloseTo(0.95, 2)
-  expect(sampleBeside(new SimulatedGpu(1, quiet).bench(2, 1), 1)).toMatchObject({ stop: "loser" })
+  const onSlowCard = (timeMs: number) => sampleBeside(new SimulatedGpu(1, quiet).bench(3 * timeMs, 3), 1)
+  expect(onSlowCard(0.9)).toMatchObject({ stop: "precise", timeMs: expect.closeTo(0.9, 1) })
+  expect(onSlowCard(2)).toMatchObject({ stop: "loser", timeMs: expect.closeTo(2, 1), samplesMs: { length: 3 } })
 })
 
 test("a gain below the threshold does not replace the incumbent, however sure it is", () => {
