@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect"
 import { appendFileSync, cpSync, readFileSync, utimesSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, test } from "vitest"
+import { QualitativeCriteria } from "../../src/criteria/qualitative.ts"
 import { LLM } from "../../src/llm/llm.ts"
 import { ScriptedModel } from "../../src/llm/scripted.ts"
 import { modelServer } from "../support/model-server.ts"
@@ -94,6 +95,20 @@ describe("replaying", () => {
     expect(replayed.candidates).toEqual(original.candidates)
     expect([llm.requests.length, costed.length]).toEqual([0, 7])
     expect(readFileSync(pathIn(dir), "utf8")).toBe(before)
+  })
+
+  test("does without the votes that were cancelled once the outcome was certain", async () => {
+    const dir = scratch()
+    const judge = ({ index }) => (index === 0 ? new Promise(() => {}) : { json: { reason: "fine", pass: true } })
+    const strategyWith = (llm) => ({
+      numCandidates: 1,
+      maxIterations: 1,
+      verify: new QualitativeCriteria({ expression: "It is small", llm, numSamples: 3, minPass: 2 }),
+    })
+    const original = await runToy({ strategy: strategyWith(new ScriptedModel(judge)), runDir: dir })
+    expect(original).toMatchObject({ best: { code: "1" }, usage: { calls: 2 } })
+    const offline = new ScriptedModel([new Error("offline")])
+    expect((await runToy({ strategy: strategyWith(offline), replay: dir })).best).toEqual(original.best)
   })
 
   test("the stored sample of format 1 still opens, replays and resumes", async () => {
