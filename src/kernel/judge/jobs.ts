@@ -1,9 +1,11 @@
+import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { InputError } from "../../base/errors.ts"
 import { computeCapabilities } from "../../gpu/estimate/multiprocessor.ts"
 import type { JobKind } from "../../runtime/jobs/format.ts"
+import { handle, type Handler } from "../../runtime/jobs/handler.ts"
 import { CandidateError } from "../program.ts"
-import { operations, type Operations, type RequestOf } from "./judge.ts"
+import { type Judge, type JudgeError, operations, type Operations, type RequestOf } from "./judge.ts"
 
 const Positive = Schema.Finite.check(Schema.isGreaterThan(0))
 
@@ -27,9 +29,9 @@ export type Settings = typeof Settings.Type
 export const emulatorRoute = "emulator"
 
 export type JobName = keyof Operations
-export type ResponseOf<Name extends JobName> = Operations[Name]["response"]["Type"]
+type ResponseOf<Name extends JobName> = Operations[Name]["response"]["Type"]
 
-export const jobNames = Object.keys(operations) as Array<JobName>
+const jobNames = Object.keys(operations) as Array<JobName>
 
 const failure = Schema.toCodecJson(Schema.Union([InputError, CandidateError]))
 
@@ -43,3 +45,13 @@ export function jobKind<Name extends JobName>(name: Name) {
     failure,
   } as JobKind<{ settings: Settings; request: RequestOf<Name> }, ResponseOf<Name>, InputError | CandidateError>
 }
+
+/** Every operation of a judge, as a job. */
+export const handlersOf = (judgeFor: (settings: Settings) => Effect.Effect<Judge["Service"]>): Array<Handler> =>
+  jobNames.map(<Name extends JobName>(name: Name) =>
+    handle(jobKind(name), ({ settings, request }) =>
+      Effect.flatMap(judgeFor(settings), (judge) =>
+        (judge[name] as (request: RequestOf<Name>) => Effect.Effect<ResponseOf<Name>, JudgeError>)(request),
+      ),
+    ),
+  )

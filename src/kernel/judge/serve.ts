@@ -9,23 +9,12 @@ import { once } from "../../base/once.ts"
 import { Devices, type Selection } from "../../gpu/devices.ts"
 import type { Toolchain } from "../../gpu/toolchain/toolchain.ts"
 import { connect, loadBullmq } from "../../runtime/jobs/connect.ts"
-import { handle, type Handler } from "../../runtime/jobs/handler.ts"
 import { type ServeOptions, serveRoute } from "../../runtime/jobs/server.ts"
 import { Recent } from "../trial/recent.ts"
-import { emulatorRoute, jobKind, type JobName, jobNames, type ResponseOf, type Settings } from "./jobs.ts"
-import { Judge, type JudgeError, type RequestOf } from "./judge.ts"
+import { emulatorRoute, handlersOf, type Settings } from "./jobs.ts"
+import { Judge } from "./judge.ts"
 import { localJudge } from "./local.ts"
 import { Pools } from "./pools.ts"
-
-/** Every operation of a judge, as a job. */
-export const handlersOf = (judgeFor: (settings: Settings) => Effect.Effect<Judge["Service"]>): Array<Handler> =>
-  jobNames.map(<Name extends JobName>(name: Name) =>
-    handle(jobKind(name), ({ settings, request }) =>
-      Effect.flatMap(judgeFor(settings), (judge) =>
-        (judge[name] as (request: RequestOf<Name>) => Effect.Effect<ResponseOf<Name>, JudgeError>)(request),
-      ),
-    ),
-  )
 
 export interface WorkerOptions extends Pick<ServeOptions, "address" | "leaseMs" | "onEvent"> {
   /** `auto` is every GPU of every model, or else the emulator. */
