@@ -37,9 +37,11 @@ int cupelEmulatorVersion(void);
  *                    alignment, read-only buffers, barriers and masks are always checked.
  * counters           1 adds "counters" to the report. Default 0.
  * instructionBudget  The warp instructions that one launch may execute before it is "endless". Default 0: no limit.
+ * sampleBudget       The warp instructions after which a launch just ends, with success and "truncated". Default 0.
  * scheduleSeed       Shuffles the order of blocks, warps and divergent paths. Default 0: ascending order.
  * roundingSeed       Rounds inexact round-to-nearest results stochastically and without bias, and moves approximate
  *                    functions within their documented error. Default 0: IEEE rounding.
+ * roundingScale      With A above 1, those inexact results move by up to about A places either way. Default 1.
  * threads            The host threads that share a launch's blocks. Default 0: one a core. With 1 a launch is exactly
  *                    repeatable. Launches with checks or counters always use one. */
 CUresult cupelSetOption(const char* name, int64_t value);
@@ -76,12 +78,14 @@ CUresult cupelWrittenRanges(CUdeviceptr buffer, uint64_t* ranges, size_t capacit
  *       "message": "matmul.cu:14: thread (3,0,0) of block (0,0,0) reads ...",   whole, with file and line
  *       "file": "matmul.cu", "line": 14,          the user's line, also for inlined code; "" and 0 without line info
  *       "block": [0, 0, 0], "thread": [3, 0, 0],
- *       "other"?: { "file", "line", "block", "thread" }                          the earlier access of a race
+ *       "other"?: { "file", "line", "block", "thread" }                          the earlier access of a race, the read
+ * of an uninitialised value, or the other barrier
  *     },
  *     "warpInstructions": 1234,                   executed by the launch
  *     "maxBlockInstructions": 56,                 executed by its busiest block
  *     "blocks": 22,                               that ran
  *     "globalAtomics": false,                     whether any atomic touched global memory
+ *     "truncated": false,                         whether sampleBudget ended it
  *     "output": "",                               of printf, cut at 1 MiB
  *     "counters"?: { "instructions": [{           one for each PTX instruction that ran
  *       "opcode": "ld.global.nc.f32", "file": "matmul.cu", "line": 14,
@@ -97,10 +101,11 @@ CUresult cupelWrittenRanges(CUdeviceptr buffer, uint64_t* ranges, size_t capacit
  *     }] }
  *   }
  *
- * "race" and "uninitialised" do not stop the launch and are no driver error; the first is kept, unless a finding of
- * another kind follows. Those stop the launch with: out-of-bounds and read-only CUDA_ERROR_ILLEGAL_ADDRESS, misaligned
- * CUDA_ERROR_MISALIGNED_ADDRESS, barrier and mask CUDA_ERROR_ILLEGAL_INSTRUCTION, endless CUDA_ERROR_LAUNCH_TIMEOUT,
- * assert CUDA_ERROR_ASSERT, trap CUDA_ERROR_LAUNCH_FAILED, unsupported CUDA_ERROR_NOT_SUPPORTED. */
+ * "race" and "uninitialised" do not stop the launch and are no driver error. The first is kept, but a race replaces
+ * "uninitialised", and a finding of another kind replaces either and quotes it. Those stop the launch with:
+ * out-of-bounds and read-only CUDA_ERROR_ILLEGAL_ADDRESS, misaligned CUDA_ERROR_MISALIGNED_ADDRESS, barrier and mask
+ * CUDA_ERROR_ILLEGAL_INSTRUCTION, endless CUDA_ERROR_LAUNCH_TIMEOUT, assert CUDA_ERROR_ASSERT, trap
+ * CUDA_ERROR_LAUNCH_FAILED, unsupported CUDA_ERROR_NOT_SUPPORTED. */
 const char* cupelLastReport(void);
 
 /* How many objects of a kind are alive: "contexts", "modules", "allocations", "hostAllocations", "streams", "events",
