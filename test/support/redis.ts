@@ -36,7 +36,10 @@ export async function startRedis({ password = "", tls = false, flags = [] as Arr
   await start()
   return {
     url: `redis${tls ? "s" : ""}://${password && `:${encodeURIComponent(password)}@`}127.0.0.1:${port}`,
-    ...{ port, start, stop, process: () => server },
+    port,
+    start,
+    stop,
+    process: () => server,
     cli: (...command: Array<string>) => {
       const env = { ...process.env, ...(password && { REDISCLI_AUTH: password }) }
       return spawnSync("redis-cli", ["-h", "127.0.0.1", "-p", `${port}`, ...command], {

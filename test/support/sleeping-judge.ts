@@ -28,13 +28,16 @@ export function sleepingJudge(
   return {
     admit: () =>
       Effect.succeed({
-        ...{ kernel: "k", params: {}, basis: "measured", device, estimatesFor: settings.gpu?.name ?? device, slots: 1 },
-        ...{
-          gpuFacts: JSON.stringify(settings),
-          races: false,
-          warnings: [],
-          types: [{ isPointer: true, element: undefined }],
-        },
+        kernel: "k",
+        params: {},
+        basis: "measured",
+        device,
+        estimatesFor: settings.gpu?.name ?? device,
+        slots: 1,
+        gpuFacts: JSON.stringify(settings),
+        races: false,
+        warnings: [],
+        types: [{ isPointer: true, element: undefined }],
       }),
     check: ({ candidate, seed }) =>
       Effect.as(obey(candidate.text), {

@@ -10,7 +10,10 @@ const [url = "", leaseMs, slots] = process.argv.slice(2)
 const judge = sleepingJudge(`${process.pid}`)
 await runToExit(
   serveRoute({
-    ...{ address: new QueueAddress(url), leaseMs: Number(leaseMs), slots: Number(slots), route: "Sleeper" },
+    address: new QueueAddress(url),
+    leaseMs: Number(leaseMs),
+    slots: Number(slots),
+    route: "Sleeper",
     handlers: handlersOf(() => Effect.succeed(judge)),
     onEvent: (event) => console.log(JSON.stringify(event)),
   }).pipe(Effect.andThen(Effect.never), Effect.scoped),

@@ -12,18 +12,29 @@ function launch([file, ...args]: Array<string>, env = {}) {
   const child = spawn(file!, args, { env: { ...process.env, ...env } })
   const events: Array<any> = []
   let stderr = ""
-  createInterface(child.stdout).on("line", (line) => events.push(JSON.parse(line)))
+  const lines = createInterface(child.stdout)
+  const onEvent = (listener: (event: any) => unknown) => void lines.on("line", (line) => listener(JSON.parse(line)))
+  onEvent((event) => events.push(event))
   child.stderr.on("data", (text) => (stderr += text))
   const ended = once(child, "close").then(([status, signal]) => status ?? signal)
   const isAlive = () => child.exitCode === null && child.signalCode === null
   const count = (type: string) => events.filter((event) => event.type === type).length
   return {
-    ...{ child, events, ended, isAlive, count, stderr: () => stderr },
+    child,
+    events,
+    onEvent,
+    ended,
+    isAlive,
+    count,
+    stderr: () => stderr,
     async ready() {
       await until(() => count("ready") > 0 || !isAlive())
       if (count("ready") === 0) throw new Error(`The worker ended with ${await ended}:\n${stderr}`)
     },
-    kill: async () => void (child.kill("SIGKILL"), await ended),
+    kill: async () => {
+      child.kill("SIGKILL")
+      await ended
+    },
   }
 }
 

@@ -13,7 +13,9 @@ export const examineQueue = Effect.fnUntraced(function* (queue: string, json: bo
   const address = yield* attempt(() => new QueueAddress(queue))
   const present = yield* (yield* makeJobClient({ address, leaseMs: defaultLeaseMs })).workers
   const routes = Object.values(Arr.groupBy(present, (worker) => `${worker.route} ${worker.version}`)).map((group) => ({
-    ...{ device: group[0].route, version: group[0].version, workers: group.length },
+    device: group[0].route,
+    version: group[0].version,
+    workers: group.length,
     slots: group.reduce((sum, { slots }) => sum + slots, 0),
   }))
   const isServed = routes.some((route) => route.version === version)

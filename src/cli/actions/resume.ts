@@ -41,10 +41,11 @@ export const action = Effect.fnUntraced(function* ({ dir, replay, out, baseUrl, 
     })
   }
   const before = inputs.settings
-  const queue = flags.queue ?? before.queue
+  const queue = flags.queue === "none" ? undefined : (flags.queue ?? before.queue)
   const settings = {
     ...before,
-    ...(queue !== undefined && { queue, ...sameWorkers(before, environment) }),
+    queue,
+    ...(queue !== undefined && sameWorkers(before, environment)),
     out: out === undefined ? before.out : resolve(out),
     baseUrl: baseUrl ?? before.baseUrl ?? (process.env.CUPEL_BASE_URL ? undefined : before.envBaseUrl),
   }

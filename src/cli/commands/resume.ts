@@ -8,7 +8,11 @@ const flags = {
   replay: toggle("replay", "Judge the recorded candidates again, offline, instead of going on"),
   out: optional(Flag.String("out").pipe(Flag.withAlias("o")), "FILE", "Where the result goes (default: as before)"),
   baseUrl: optional(Flag.String("base-url"), "URL", "The model's server (default: as before)"),
-  queue: optional(Flag.String("queue"), "URL", "The workers' Redis (default: as before, without its password)"),
+  queue: optional(
+    Flag.String("queue"),
+    "URL",
+    "The workers' Redis, or none (default: as before, without its password)",
+  ),
   quiet: toggle("quiet", "Show no progress"),
   json,
 }

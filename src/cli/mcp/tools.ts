@@ -77,7 +77,10 @@ const bench = tool(
 
 const autotune = tool(
   Schema.Struct({
-    ...{ task, tests, hotCache, seed },
+    task,
+    tests,
+    hotCache,
+    seed,
     evaluations: optional(Count, "How many configurations to try. Default 30"),
     optimizer: optional(Schema.Literals(optimizerNames), "How to choose them"),
   }),
@@ -93,15 +96,24 @@ const autotune = tool(
       })
       const { best, timings, problems } = yield* searcher.search({ optimizer, evaluations, seed })
       return {
-        ...{ params: best?.configuration ?? null, ms: best?.timeMs ?? null, source: best?.source ?? null },
-        ...{ basis: searcher.about.basis, evaluations: timings.length, seed, problems, warnings },
+        params: best?.configuration ?? null,
+        ms: best?.timeMs ?? null,
+        source: best?.source ?? null,
+        basis: searcher.about.basis,
+        evaluations: timings.length,
+        seed,
+        problems,
+        warnings,
       }
     }),
 )
 
 const tuneTool = tool(
   Schema.Struct({
-    ...{ task, tests, hotCache, seed },
+    task,
+    tests,
+    hotCache,
+    seed,
     lanes: optional(Count, "Lanes that search side by side. Default 3"),
     iterations: optional(Count, "The most candidates that one lane makes. Default 3"),
     maxSeconds: optional(Schema.Finite.check(Schema.isGreaterThan(0)), "Stop after this long, with the best so far"),
@@ -110,7 +122,9 @@ const tuneTool = tool(
     Effect.gen(function* () {
       const { lanes: numCandidates, iterations: maxIterations, maxSeconds: seconds, seed } = input
       const kernel = yield* tune(yield* taskIn(folders, input.task), {
-        ...{ llm, runtime: new Runtime({ journal: false }), tests: yield* testsIn(folders, input.tests) },
+        llm,
+        runtime: new Runtime({ journal: false }),
+        tests: yield* testsIn(folders, input.tests),
         strategy: { numCandidates, maxIterations, seed, cache: cacheOf(input), budget: { seconds } },
         onEvent: (event) => {
           const line = narrate(event)

@@ -82,7 +82,8 @@ export const queuedJudge = (options: QueuedOptions): Layer.Layer<Judge> =>
       return {
         admit: (request) =>
           Effect.zipWith(enlisted, admit(request), ({ route: { slots, warning } }, admission) => ({
-            ...{ ...admission, slots },
+            ...admission,
+            slots,
             warnings: [...admission.warnings, ...(warning === undefined ? [] : [warning])],
           })).pipe(
             Effect.catchTags({
@@ -96,8 +97,14 @@ export const queuedJudge = (options: QueuedOptions): Layer.Layer<Judge> =>
             CandidateError: Effect.die,
             JobAbandoned: (job) =>
               Effect.succeed<CheckReport>({
-                ...{ status: "undecided", stage: "tests", reason: obituary(job), seed: request.seed },
-                ...{ tests: 0, excused: 0, target: "none", notes: [] },
+                status: "undecided",
+                stage: "tests",
+                reason: obituary(job),
+                seed: request.seed,
+                tests: 0,
+                excused: 0,
+                target: "none",
+                notes: [],
               }),
           }),
         compile: blaming("compile", "compile"),

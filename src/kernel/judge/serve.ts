@@ -27,7 +27,10 @@ export interface WorkerOptions extends Pick<ServeOptions, "address" | "leaseMs" 
 const jobsPerGpu = 2
 
 const selfTest = {
-  ...{ name: "self-test.cu", headers: {}, defines: {}, flags: [] },
+  name: "self-test.cu",
+  headers: {},
+  defines: {},
+  flags: [],
   text: `// cupel: out y[32]
 // cupel: block 32
 // cupel: grid 1

@@ -30,8 +30,11 @@ export class QueueAddress {
     const { protocol, hostname, port, username, pathname } = this.#parsed
     const host = hostname.replace(/^\[(.*)\]$/, "$1")
     return {
-      ...{ host, port: Number(port || 6379), db: Number(pathname.slice(1)) },
-      ...{ username: decoded(username) || undefined, password: this.#password },
+      host,
+      port: Number(port || 6379),
+      db: Number(pathname.slice(1)),
+      username: decoded(username) || undefined,
+      password: this.#password,
       tls: protocol === "rediss:" ? { servername: isIP(host) ? undefined : host } : undefined,
     }
   }

@@ -105,8 +105,13 @@ export const serveRoute = Effect.fnUntraced(function* (
   yield* Effect.forkScoped(Effect.forever(Effect.delay(Effect.ignore(beat), beatMs)))
 
   const worker = new Worker(queueName(route), take, {
-    ...{ connection: redis, prefix, concurrency: slots, runRetryDelay: beatMs },
-    ...{ lockDuration: leaseMs, lockRenewTime: leaseMs / 3, stalledInterval: 2 * beatMs },
+    connection: redis,
+    prefix,
+    concurrency: slots,
+    runRetryDelay: beatMs,
+    lockDuration: leaseMs,
+    lockRenewTime: leaseMs / 3,
+    stalledInterval: 2 * beatMs,
     // Deaths are counted in `work`, which can tell a job from its neighbours.
     maxStalledCount: 1000,
   })

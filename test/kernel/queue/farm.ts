@@ -34,13 +34,11 @@ export async function farm(options?: Parameters<typeof startRedis>[0]) {
     const events: Array<any> = []
     const { close } = await inScope(
       serveRoute({
-        ...{
-          address: new QueueAddress(redis.url),
-          leaseMs: lease,
-          route,
-          slots,
-          onEvent: (event) => events.push(event),
-        },
+        address: new QueueAddress(redis.url),
+        leaseMs: lease,
+        route,
+        slots,
+        onEvent: (event) => events.push(event),
         handlers: handlersOf((settings) => Effect.succeed(sleepingJudge(name, settings))),
       }),
     )

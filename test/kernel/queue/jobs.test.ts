@@ -117,6 +117,22 @@ describe.skipIf(!hasRedis)("jobs on a queue", () => {
     expect(served.of("started")).toHaveLength(2)
   })
 
+  test("the jobs of a client that has gone silent are dropped", async () => {
+    const { redis, worker } = await farm()
+    const served = await worker()
+    const { connection, queue } = rawQueue(redis.url)
+    const request = { settings: {}, request: checkOf("1e7") }
+    for (const id of ["running", "waiting"]) {
+      await connection.set(keys.wanted(id), 1)
+      await queue.add("check", { format: 1, id, client: "gone", request })
+    }
+    await until(() => served.of("started").length > 0)
+    for (const id of ["waiting", "running"]) await connection.pexpire(keys.wanted(id), 1)
+    await until(() => served.of("finished").length === 2)
+    expect(served.of("finished").map(({ outcome }) => outcome)).toEqual(["withdrawn", "withdrawn"])
+    expect(served.of("started")).toHaveLength(1)
+  })
+
   test("a judge keeps to the model that it began with, and sends a profile as data", async () => {
     const { worker, judge } = await farm()
     const [a100, h100] = ["NVIDIA A100-SXM4-80GB", "NVIDIA H100 PCIe"]

@@ -9,8 +9,13 @@ const choose = (workers: Array<ReturnType<typeof worker>>, gpu?: string, emulato
   Result.merge(chooseRoute(workers, { gpu, emulatorOnly }))
 
 const mixed = [
-  ...[worker("NVIDIA A100-PCIE-40GB", 2), worker("NVIDIA A100-SXM4-80GB"), worker("NVIDIA L40S"), worker("NVIDIA L4")],
-  ...[worker("NVIDIA GeForce RTX 3090 Ti", 3), worker("NVIDIA GeForce RTX 3090"), worker("emulator", 64)],
+  worker("NVIDIA A100-PCIE-40GB", 2),
+  worker("NVIDIA A100-SXM4-80GB"),
+  worker("NVIDIA L40S"),
+  worker("NVIDIA L4"),
+  worker("NVIDIA GeForce RTX 3090 Ti", 3),
+  worker("NVIDIA GeForce RTX 3090"),
+  worker("emulator", 64),
 ]
 
 test.for([

@@ -5,7 +5,11 @@ import { Runtime } from "../../../src/runtime/runtime.ts"
 
 test("a URL gives the host, port, database, user, password and TLS", () => {
   expect(new QueueAddress("rediss://me:s%40cret@farm.invalid:7000/3").connection()).toEqual({
-    ...{ host: "farm.invalid", port: 7000, db: 3, username: "me", password: "s@cret" },
+    host: "farm.invalid",
+    port: 7000,
+    db: 3,
+    username: "me",
+    password: "s@cret",
     tls: { servername: "farm.invalid" },
   })
   expect(new QueueAddress("redis://:100%@[::1]:7000/").connection()).toEqual({
