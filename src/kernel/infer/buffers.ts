@@ -151,7 +151,11 @@ function clampOf(variable: string, code: Code): Expr | undefined {
 
 /** Such as the row offsets of a sparse matrix, which must be in order: no range describes them. */
 const holdsLoopLimits = (buffer: string, { accesses }: Memory): boolean =>
-  accesses.some(({ loops }) => loops.some(({ from }) => namesIn(from).includes(buffer)))
+  accesses.some(({ loops }) =>
+    loops.some(({ from }) =>
+      subexpressions(from).some(({ kind, operands }) => kind === "index" && operands[0].text === buffer),
+    ),
+  )
 
 function rangesOf(deduction: Deduction, { block, grid }: Shape, { limits, pitches }: Buffers): Ranges {
   const { code, given, integers, memory } = deduction

@@ -6,15 +6,18 @@ import {
   atom,
   constant,
   dependsOn,
+  difference,
   equal,
   linearIn,
   type Polynomial,
   product,
+  showPolynomial,
   sum,
   valueOf,
   wordsIn,
 } from "../rewrites/analysis/polynomial.ts"
 import { toDirective } from "../rewrites/analysis/sizes.ts"
+import { assignedIn } from "../rewrites/analysis/variables.ts"
 import {
   binary,
   declarationsIn,
@@ -25,6 +28,7 @@ import {
   namesIn,
   ungrouped,
 } from "../syntax/tree.ts"
+import type { Deduction } from "./deduction.ts"
 import { factsAt } from "./facts.ts"
 
 /** What the code says of one of the launch's dimensions. */
@@ -33,10 +37,12 @@ export interface Dimension {
   readonly usesBlocks: boolean
   /** The number of points, from a guard or a loop on the index. */
   readonly extent?: string | undefined
+  /** Whether any guard or loop compares the block's index with a size, understood or not. */
+  readonly isGuarded: boolean
   /** How many of them a block takes, in `blockDim`; nothing if the index has no `blockIdx`. */
   readonly perBlock?: Polynomial | undefined
   /** A block size that the code is written for, and what shows it. */
-  readonly fixedBlock?: { readonly threads: number; readonly reason: string } | undefined
+  readonly fixedBlock?: { readonly threads: string; readonly reason: string } | undefined
   /** The variable that holds the index. */
   readonly variable?: string | undefined
 }
@@ -86,9 +92,12 @@ const strideLimits = (code: Code): Array<Limit> =>
 /** The length of a shared array's dimension that is indexed by the thread alone. */
 function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
   const declarations = declarationsIn(code.body)
+  const assigned = assignedIn(code.body, code)
   const holders = new Set([
     thread,
-    ...declarations.flatMap(({ name: variable, value }) => (value?.text === thread ? [variable] : [])),
+    ...declarations.flatMap(({ name: variable, value }) =>
+      value?.text === thread && !assigned.has(variable) ? [variable] : [],
+    ),
   ])
   for (const expr of expressionsIn(code.body)) {
     if (expr.kind !== "index" || !holders.has(expr.operands[1].text)) continue
@@ -97,20 +106,41 @@ function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
     // Padding, as in `tile[32][32 + 1]` or `tile[32][33]`, is not part of the block.
     const [length = ""] = array?.dimensions.match(/(?<=\[\s*)\w+/g)?.slice(depthOf(expr.operands[0])) ?? []
     const size = code.constants.get(length) ?? Number(length || NaN)
-    if (size >= 1)
+    if (size >= 1 && size <= 1025)
       return {
-        threads: size > 1 && size % 2 === 1 ? size - 1 : size,
+        threads: String(size > 1 && size % 2 === 1 ? size - 1 : size),
         reason: `the size of the shared array ${array?.name}`,
       }
   }
   return undefined
 }
 
-export function dimensionsOf(
+/** The constant that stands in for `blockDim`, as in `blockIdx.x * 256 + threadIdx.x` or a loop from `threadIdx.x` by 32. */
+function assumedExtent(
   code: Code,
+  thread: string,
   accesses: ReadonlyArray<Access>,
-  isScalar: (name: string) => boolean,
-): Array<Dimension> {
+  indices: ReadonlyArray<Polynomial>,
+  tuned: ReadonlyArray<string>,
+): Dimension["fixedBlock"] {
+  if (mentions(code.body).has(thread.replace("threadIdx", "blockDim"))) return undefined
+  const steps = accesses.flatMap(({ loops }) =>
+    loops.filter(({ from }) => from.text === thread).map(({ step }) => hardwarePolynomial(step, code)),
+  )
+  const multipliers = indices.flatMap((index) => {
+    const [block, second] = difference(index, atom(thread)).filter(({ atoms }) => atoms.length > 0)
+    const variable = block?.atoms.find((each) => each.startsWith("blockIdx"))
+    return block && variable && !second ? [linearIn([block], variable)?.stride ?? []] : []
+  })
+  const threads = [...steps, ...multipliers].find(
+    (count) =>
+      count.length > 0 && (valueOf(count) ?? 0) <= 1024 && wordsIn(count).every((word) => tuned.includes(word)),
+  )
+  return threads && { threads: showPolynomial(threads), reason: `what the code counts on beside ${thread}` }
+}
+
+export function dimensionsOf({ code, memory: { accesses }, integers, given }: Deduction): Array<Dimension> {
+  const isScalar = (name: string): boolean => integers.includes(name) || given.tuned.includes(name)
   const used = mentions(code.body)
   const limits = [...limitsOf(accesses, code), ...strideLimits(code)]
   const declared = declarationsIn(code.body).flatMap(({ name: variable, value }) =>
@@ -136,15 +166,6 @@ export function dimensionsOf(
     const global = indices
       .map(({ index }) => index)
       .find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
-    const assumed =
-      global &&
-      used.has(block) &&
-      equal(
-        linearIn(global, block)?.rest.filter((term) => !dependsOn([term], thread) && term.atoms.length > 0) ?? [],
-        [],
-      )
-        ? valueOf(strideOf(global) ?? [])
-        : undefined
     const variable = declared.find(({ index }) => strideOf(index) && !wordsIn(index).some(isScalar))?.variable
     const unguarded = declared
       .map(({ index }) => strideOf(index))
@@ -153,14 +174,24 @@ export function dimensionsOf(
       usesThreads: used.has(thread),
       usesBlocks: used.has(block),
       extent: limit && toDirective(limit.bound, isScalar, code.constants),
+      isGuarded: limits.some(
+        ({ index, bound }) =>
+          dependsOn(index, block) &&
+          namesIn(bound).some(isScalar) &&
+          !dependsOn(hardwarePolynomial(bound, code), block),
+      ),
       perBlock: used.has(block)
         ? ((limit ? strideOf(limit.index) : unguarded) ?? (used.has(thread) && global ? strideOf(global) : constant(1)))
         : undefined,
       fixedBlock:
         sharedExtent(code, thread) ??
-        (assumed && assumed <= 1024 && !used.has(size)
-          ? { threads: assumed, reason: `what ${block} is multiplied by` }
-          : undefined),
+        assumedExtent(
+          code,
+          thread,
+          accesses,
+          indices.map(({ index }) => index),
+          given.tuned,
+        ),
       variable,
     }
   })

@@ -1,5 +1,5 @@
 import type { Access } from "../rewrites/analysis/accesses.ts"
-import { asLessThan } from "../rewrites/analysis/loops.ts"
+import { asLessThan, opposites } from "../rewrites/analysis/loops.ts"
 import { binary, type Expr, ungrouped } from "../syntax/tree.ts"
 
 /** Something known of integers where an access is made. */
@@ -7,15 +7,6 @@ export interface Fact {
   readonly low: Expr
   readonly relation: "<" | "!="
   readonly high: Expr
-}
-
-const opposites: Readonly<Record<string, string>> = {
-  "<": ">=",
-  ">=": "<",
-  ">": "<=",
-  "<=": ">",
-  "==": "!=",
-  "!=": "==",
 }
 
 export function factsIn(condition: Expr, holds: boolean): Array<Fact> {

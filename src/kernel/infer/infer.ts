@@ -37,7 +37,9 @@ export const inferDirectives = Effect.fn("inferDirectives")(function* (
   const settled = yield* settle(source, draft)
   // Which of several kernels to tune is the user's choice, not a model's.
   const answer =
-    llm && !draft.gaps.some(({ text }) => text === "?") ? yield* askModel(llm, source, given, draft) : undefined
+    llm && !draft.gaps.some(({ keyword, text }) => keyword === "kernel" && text === "?")
+      ? yield* askModel(llm, source, given, draft)
+      : undefined
   if (answer && "assumptions" in answer) return { ...answer, notes: [] }
   const notes = answer
     ? [`None of the directives that ${llm?.name} proposed would run. The last failure: ${answer.problem}`]

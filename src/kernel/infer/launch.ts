@@ -21,7 +21,7 @@ import { type Dimension, dimensionsOf } from "./dimensions.ts"
 /** The launch, for each of x, y and z. */
 export interface Shape {
   readonly block: ReadonlyArray<Polynomial>
-  readonly grid: ReadonlyArray<Polynomial>
+  readonly grid: ReadonlyArray<Polynomial | undefined>
   /** The number of points. */
   readonly extents: ReadonlyArray<string>
 }
@@ -107,12 +107,8 @@ function deduceShared(deduction: Deduction, block: ReadonlyArray<string>): void 
 }
 
 export function deduceLaunch(deduction: Deduction): Shape {
-  const { code, given, host, integers, memory, assume } = deduction
-  const dimensions = dimensionsOf(
-    code,
-    memory.accesses,
-    (name) => integers.includes(name) || given.tuned.includes(name),
-  )
+  const { given, host, assume } = deduction
+  const dimensions = dimensionsOf(deduction)
   const sizes = deduceBlock(deduction, dimensions)
   const block = sizes.map(polynomialFrom)
   deduceShared(deduction, sizes)
@@ -120,7 +116,8 @@ export function deduceLaunch(deduction: Deduction): Shape {
   const stated = given.textOf("grid")
   const isUnguarded = dimensions.some(({ usesBlocks, extent }) => usesBlocks && extent === undefined)
   const known = stated === undefined ? (isUnguarded ? host?.grid : undefined) : splitList(stated)
-  const counts = dimensions.map(({ perBlock, extent, variable }, at) => {
+  const counts = dimensions.map(({ perBlock, extent, variable, isGuarded }, at) => {
+    if (known === undefined && isGuarded && extent === undefined) return { text: "?", count: undefined, extent: "1" }
     if (known !== undefined || !perBlock) {
       const text = known?.[at] ?? "1"
       // A length may not mention the block, which is each candidate's own.
@@ -144,6 +141,14 @@ export function deduceLaunch(deduction: Deduction): Shape {
     return { text: blocksFor(size, atBlock(perBlock, namedBlock)), count, extent: size }
   })
   const reason = known ? fromHost(deduction) : `enough blocks ${isUnguarded ? "for each index" : "to reach the guards"}`
-  if (stated === undefined) assume("grid", withoutOnes(counts.map(({ text }) => text)).join(", "), reason)
+  const text = withoutOnes(counts.map((count) => count.text)).join(", ")
+  if (text.includes("?"))
+    deduction.gaps.push({
+      keyword: "grid",
+      text,
+      reason: "the guards do not show how many blocks are needed",
+      guesses: [],
+    })
+  else if (stated === undefined) assume("grid", text, reason)
   return { block, grid: counts.map(({ count }) => count), extents: counts.map(({ extent }) => extent) }
 }

@@ -50,7 +50,8 @@ function smallSizes(
   for (const { polynomial, loops } of accesses) {
     // A loop whose counter is added to the thread's own index walks a window.
     const windows = loops.filter(
-      ({ counter, from }) => isAdded(counter, polynomial) && !namesIn(from).includes("threadIdx.x"),
+      ({ counter, from, step }) =>
+        step.text === "1" && isAdded(counter, polynomial) && !namesIn(from).includes("threadIdx.x"),
     )
     if (isAdded("threadIdx.x", polynomial))
       keep(
@@ -106,7 +107,12 @@ export function deduceScalars(deduction: Deduction, shape: Shape, buffers: Buffe
   const lengths = [...buffers.lengths.values(), ...given.lengths, ...guesses, points]
   const shaping = new Set([
     ...lengths.flatMap(wordsOfAtom),
-    ...[...buffers.limits.values(), ...buffers.pitches.values(), ...shape.block, ...shape.grid].flatMap(wordsIn),
+    ...[
+      ...buffers.limits.values(),
+      ...buffers.pitches.values(),
+      ...shape.block,
+      ...shape.grid.map((count) => count ?? []),
+    ].flatMap(wordsIn),
     ...deduction.small.keys(),
     ...(gaps.length > 0 ? integers : given.used),
   ])

@@ -91,7 +91,7 @@ function spreadBody({ domain, code, readOnly, fresh }: Mapped, group: Group): Sp
       ...reductions.positions.flatMap(({ variable, of }) => {
         const combiner = reductions.combiners.get(of)
         return [
-          `// Of the threads that hold the best ${of}, the one that met it first decides ${variable}.`,
+          `// Among the threads that reached the extreme, the least ${variable} counts.`,
           `if (${of} ${combiner === "max" ? "<" : ">"} ${across(combiner, of)}) ${variable} = ${show(loop.to)};`,
           `${variable} = ${across("min", variable)};`,
         ]

@@ -13,7 +13,6 @@ export const unroll: Rewrite = ({ code, launch, fresh }) => {
     block.map((statement) => {
       if (statement.kind !== "loop" || statementsIn(statement.body).some(({ kind }) => kind === "loop"))
         return mapBlocks(statement, visit)
-
       if (!isLongLoop(statement, code) || statement.above?.some((note) => note.startsWith("#"))) return statement
       unrolled++
       return { ...statement, above: [...(statement.above ?? []), `#pragma unroll ${factor}`] }

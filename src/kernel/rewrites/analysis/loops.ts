@@ -24,6 +24,16 @@ export interface CountedLoop {
   readonly step: Expr
 }
 
+/** What holds of two integers when a comparison does not. */
+export const opposites: Readonly<Record<string, string>> = {
+  "<": ">=",
+  ">=": "<",
+  ">": "<=",
+  "<=": ">",
+  "==": "!=",
+  "!=": "==",
+}
+
 /** Reads a comparison of integers as `low < high`. */
 export function asLessThan(condition: Expr): { readonly low: Expr; readonly high: Expr } | undefined {
   const expr = ungrouped(condition)

@@ -21,7 +21,7 @@ import {
   subexpressions,
   ungrouped,
 } from "../../syntax/tree.ts"
-import { jumpsOut } from "./loops.ts"
+import { jumpsOut, opposites } from "./loops.ts"
 import { converted, integerOf } from "./polynomial.ts"
 import type { Surroundings } from "./surroundings.ts"
 import { isPointer } from "./types.ts"
@@ -59,15 +59,6 @@ export function declareLate(block: Block): Block {
     }
     return sink(rest) ?? [statement, ...rest]
   }, [])
-}
-
-const opposites: Readonly<Record<string, string>> = {
-  "<": ">=",
-  ">=": "<",
-  ">": "<=",
-  "<=": ">",
-  "==": "!=",
-  "!=": "==",
 }
 
 /** `integers` are the names whose comparisons can be turned round: one with a NaN cannot. */
