@@ -37,7 +37,8 @@ int cupelEmulatorVersion(void);
  *                    alignment, read-only buffers, barriers and masks are always checked.
  * counters           1 adds "counters" to the report. Default 0.
  * instructionBudget  The warp instructions that one launch may execute before it is "endless". Default 0: no limit.
- * sampleBudget       The warp instructions after which a launch just ends, with success and "truncated". Default 0.
+ * sampleBudget       The warp instructions (with counters: the work) after which a launch just ends, with success and
+ *                    "truncated". Default 0.
  * scheduleSeed       Shuffles the order of blocks, warps and divergent paths. Default 0: ascending order.
  * roundingSeed       Rounds inexact round-to-nearest results stochastically and without bias, and moves approximate
  *                    functions within their documented error. Default 0: IEEE rounding.
@@ -87,18 +88,24 @@ CUresult cupelWrittenRanges(CUdeviceptr buffer, uint64_t* ranges, size_t capacit
  *     "globalAtomics": false,                     whether any atomic touched global memory
  *     "truncated": false,                         whether sampleBudget ended it
  *     "output": "",                               of printf, cut at 1 MiB
- *     "counters"?: { "instructions": [{           one for each PTX instruction that ran
- *       "opcode": "ld.global.nc.f32", "file": "matmul.cu", "line": 14,
- *       "executions": 8, "lanes": 256,            by warps in which any lane took part; the sum of those lanes
- *       "memory"?: [{                             one for each space that the instruction reached
- *         "space": "global" | "shared" | "local" | "const" | "param",
- *         "access": "load" | "store" | "atomic",
- *         "requests": 8, "bytes": 1024,
- *         "sectors": 32, "lines": 8,              distinct 32-byte sectors and 128-byte lines, summed over requests
- *         "wavefronts": 8,                        shared: passes over the banks; const: distinct addresses
- *         "contention": 0                         atomics: the most lanes on one address, summed over requests
- *       }]
- *     }] }
+ *     "counters"?: {
+ *       "work": [120],                            for each block: its warp instructions, and 2 for each global line
+ *       "buffers": [[address, bytes]],            the allocations that were touched
+ *       "instructions": [[                        one for each PTX instruction that ran
+ *         ptxLine, placeInLine, executions,       by warps
+ *         lanes, longest,                         active in those; executions by each block's busiest warp
+ *         {                                       if it reached memory; a request is one warp's execution
+ *           "space": "global" | "shared" | "local" | "const", "buffer": address, "requests": 8, "bytes": 1024,
+ *           "sectors": 32, "lines": 8,            distinct 32-byte sectors and 128-byte lines, summed over requests
+ *           "wavefronts": 8,                      passes over the banks; const: distinct addresses
+ *           "wavefronts8": 8, "wavefronts16": 8,  shared: the same, had each lane accessed 8 or 16 bytes
+ *           "turns": 0,                           atomics: the most lanes on one address, by sector (shared: request)
+ *           "contendedTurns": 0, "ownTurns": 0,   those times the chance of meeting another block's, or its own
+ *           "firstWrites": 0,                     sectors that the block had not written before
+ *           "misses": [32, ...]                   global sectors absent from a block's own cache of 2 KiB << i; the
+ *         }                                       last of the 16 has no limit
+ *       ]]
+ *     }
  *   }
  *
  * "race" and "uninitialised" do not stop the launch and are no driver error. The first is kept, but a race replaces

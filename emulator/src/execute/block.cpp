@@ -8,6 +8,8 @@ namespace cupel {
 namespace {
 
 constexpr uint64_t kSliceInstructions = 1 << 16;
+// A counted instruction can be much work, and the budget for that is looked at between rounds.
+constexpr uint64_t kCountedSliceInstructions = 1 << 11;
 constexpr uint32_t kIdleRoundsBeforeStall = 3;
 // A block that polls may be waiting in a loop that looks like work, so it makes way now and then.
 constexpr uint64_t kInstructionsBetweenStalls = 1 << 21;
@@ -86,7 +88,7 @@ void Block::start(uint64_t linearIndex) {
     startWarp(warp, threads >= kLanes ? kAllLanes : laneBit(static_cast<uint32_t>(threads)) - 1);
     threads -= kLanes;
   }
-  if (launch.counters) launch.counters->beginBlock(linearIndex);
+  if (launch.counters) launch.counters->beginBlock();
 }
 
 Block::Status Block::runRound(uint64_t allowance) {
@@ -99,7 +101,8 @@ Block::Status Block::runRound(uint64_t allowance) {
   }
   const uint64_t start = executed;
   // Under a small budget every warp still gets its turn.
-  const uint64_t slice = std::min(kSliceInstructions, allowance / warps_.size() + 1);
+  const uint64_t slice =
+      std::min(launch.counters ? kCountedSliceInstructions : kSliceInstructions, allowance / warps_.size() + 1);
   while (nextTurn_ < turns_.size() && liveWarps_) {
     if (executed - start >= allowance) return Status::Running;
     runWarp(warps_[turns_[nextTurn_++]], slice);

@@ -67,10 +67,7 @@ struct Tally {
 
 void watch(Warp& warp, const Instruction& step) {
   if (warp.tainted && step.flow != Flow::Next) checkControl(warp, step);
-  if (warp.counters && step.weight) {
-    const bool guarded = step.flow == Flow::Guarded || step.flow == Flow::Branch;
-    warp.counters->instruction(step.site, warp.index, warp.active, guarded ? passingGuard(warp, step) : warp.active);
-  }
+  if (warp.counters && step.weight) warp.counters->instruction(step.site, warp.index, warp.active);
 }
 
 template <bool kWatched>

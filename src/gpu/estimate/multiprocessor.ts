@@ -12,6 +12,8 @@ export interface Multiprocessor {
   readonly reservedSharedBytes: number
   /** Results a cycle. A packed pair of halves is one result; the tensor rate is half-precision multiply-adds. */
   readonly lanes: Readonly<Record<Pipe, number>>
+  /** The pipe that converts 32-bit integers to floats, and floats to halves. */
+  readonly toFloat: "special" | "alu"
   /** Lanes a cycle that the load and store unit takes. */
   readonly memoryLanes: number
   /** Bytes a cycle from the L1 and shared memory. */
@@ -29,6 +31,7 @@ const volta: Multiprocessor = {
   sharedKiB: [0, 8, 16, 32, 64, 96],
   reservedSharedBytes: 0,
   lanes: { fp32: 64, multiply: 64, alu: 64, fp16: 64, fp64: 32, special: 16, tensor: 512 },
+  toFloat: "special",
   memoryLanes: 32,
   l1Bytes: 128,
   l2Bytes: 20,
@@ -64,6 +67,7 @@ const ampere: Multiprocessor = {
   l1KiB: 128,
   sharedKiB: [0, 8, 16, 32, 64, 100],
   lanes: { ...volta.lanes, fp32: 128, fp64: 2 },
+  toFloat: "alu",
   memoryLanes: 16,
   l2Bytes: 20,
 }
@@ -75,6 +79,7 @@ const hopper: Multiprocessor = {
   l1KiB: 256,
   sharedKiB: [0, 8, 16, 32, 64, 100, 132, 164, 196, 228],
   lanes: { ...volta.lanes, fp32: 128, fp16: 128, fp64: 64, tensor: 2048 },
+  toFloat: "alu",
   l2Bytes: 22,
   latency: { shared: 29, l1: 41, l2: 262, dram: 480 },
 }

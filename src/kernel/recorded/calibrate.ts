@@ -53,7 +53,7 @@ export const calibrate = Effect.fn("calibrate")(function* (
   )
   const pairs = comparisons.filter((comparison) => "estimatedMs" in comparison)
   if (pairs.length > 0) return { comparisons, agreement: agreementOf(pairs) }
-  const [{ reason }] = comparisons as [{ reason: string }]
+  const reason = comparisons.find((comparison) => "reason" in comparison)?.reason
   return yield* new InputError({ message: `No recorded configuration could be estimated. The first: ${reason}` })
 })
 

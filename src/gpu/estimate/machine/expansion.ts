@@ -3,9 +3,10 @@ import { bitsOf, type Instruction, integerIn, isInteger, typeOf } from "../ptx/p
 
 /**
  * The machine instructions that stand for one PTX instruction, by what they queue for. The assembler gives `either` to
- * the integer or the multiply pipe; `control` only takes an issue slot. `tensor` is in multiply-adds a lane.
+ * the integer or the multiply pipe; the pipe for `toFloat` depends on the GPU; `control` only takes an issue slot.
+ * `tensor` is in multiply-adds a lane.
  */
-export type Mix = Partial<Readonly<Record<Pipe | "either" | "control", number>>>
+export type Mix = Partial<Readonly<Record<Pipe | "either" | "toFloat" | "control", number>>>
 
 export interface Expansion {
   readonly mix: Mix
@@ -108,7 +109,7 @@ function conversion({ modifiers }: Instruction): Expansion {
   if (to === "f64" || from === "f64") return expand({ fp64: 1 })
   if (to === "f32" && /^b?f16/.test(from)) return expand({ fp16: 1 })
   if (to === from && !modifiers.some((modifier) => /^r.i$/.test(modifier))) return expand({ fp32: 1 })
-  return expand({ special: 1 })
+  return expand(/^b?f/.test(to) && to !== from && bitsOf(from) === 32 ? { toFloat: 1 } : { special: 1 })
 }
 
 /** Tensor cores run TF32 at half the rate of halves, 8-bit types at twice, and doubles at a sixteenth. */

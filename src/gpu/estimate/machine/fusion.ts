@@ -40,6 +40,10 @@ export function fusedExpansions(flow: Flow): (instruction: Instruction) => Expan
       definitionOf(flow, consumer.writes[0]) === consumer &&
       usesOf(consumer).every((use) => addressOf(use)?.base === consumer.writes[0])
     if (isOffset) changed.set(consumer, free)
+    // A constant that other values replace needs a register of its own. One instruction can clear two.
+    const isFirstValue =
+      consumer.name === "mov" && consumer.reads.length === 0 && !definitionOf(flow, consumer.writes[0])
+    if (isFirstValue) changed.set(consumer, { mix: { either: 0.5 }, depth: 1 })
     for (const read of isOffset ? [] : consumer.reads) {
       const producer = definitionOf(flow, read)
       if (!producer || producer.guard !== undefined) continue

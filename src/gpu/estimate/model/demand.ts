@@ -86,7 +86,9 @@ export function chargesOf(run: Run, tally: Tally, setting: Setting): Array<Charg
   const executions = tally.get(run.head.instructions[0]!.index)?.executions ?? 0
   return run.operations.map((operation) => {
     const { mix, depth, share, instruction } = operation
-    const { fp32 = 0, multiply = 0, alu = 0, either = 0, fp16 = 0, fp64 = 0, special = 0, control = 0 } = mix
+    const { fp32 = 0, multiply = 0, either = 0, fp16 = 0, fp64 = 0, toFloat = 0, control = 0 } = mix
+    const alu = (mix.alu ?? 0) + (setting.sm.toFloat === "alu" ? toFloat : 0)
+    const special = (mix.special ?? 0) + (setting.sm.toFloat === "special" ? toFloat : 0)
     const issued = executions * share
     const slots = fp32 + multiply + alu + either + fp16 + fp64 + special + control
     const perExecution = {

@@ -4,6 +4,7 @@ import {
   type LaunchCounts,
   smallestCacheBytes,
   sumOf,
+  type Tally,
   volume,
 } from "../counts.ts"
 
@@ -40,14 +41,16 @@ export function trafficOf(counts: LaunchCounts, caches: Caches): Traffic {
   const blocks = volume(counts.grid)
   const l2Bytes = caches.l2Bytes * usableShare
   const l1PerBlock = caches.l1Bytes / caches.blocksPerSm
-  const accesses = [...counts.average.values()].flatMap(({ access }) => (access?.space === "global" ? [access] : []))
+  const accessesTo = ({ address }: BufferCounts, tally: Tally | undefined) =>
+    [...(tally?.values() ?? [])].flatMap(({ access }) => (access?.buffer === address ? [access] : []))
   const footprints = counts.buffers.map((buffer) => {
-    const own = accesses.filter((access) => access.buffer === buffer.address)
+    const own = accessesTo(buffer, counts.average)
     const total = (sectorsOf: (access: AccessCounts) => number) => sumOf(own, sectorsOf) * sectorBytes * blocks
     const fetched = total((access) => missesIn(access, Infinity))
     const tiles = buffer.tiles && new Set(buffer.tiles).size
     const distinctShare = tiles === undefined ? 1 : tiles === 1 ? 1 / blocks : tiles / buffer.tiles!.length
-    const read = Math.min(buffer.bytes, fetched * distinctShare)
+    const byBusiest = sumOf(accessesTo(buffer, counts.busiest), (access) => missesIn(access, Infinity)) * sectorBytes
+    const read = Math.min(buffer.bytes, Math.max(byBusiest, fetched * distinctShare))
     const stored = total(({ firstWrites }) => firstWrites)
     const written = Math.min(buffer.bytes, stored)
     return { buffer, total, fetched, read, stored, written, tileBytes: read / (blocks * distinctShare) }
