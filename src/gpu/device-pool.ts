@@ -5,6 +5,7 @@ import { EnvironmentError } from "../base/errors.ts"
 import type { Script } from "../base/paths.ts"
 import type { DeviceInfo } from "./driver/device-info.ts"
 import type { DeviceSetup } from "./driver/device.ts"
+import { emulatorEnvironment, HostEnvironment } from "./environment.ts"
 import { makePool, type Pool } from "./process/pool.ts"
 import type { DeviceJobs } from "./serve-jobs.ts"
 import { blockerSource } from "./timing/blocker.ts"
@@ -30,5 +31,7 @@ export const makeDevicePool = Effect.fnUntraced(function* <Jobs extends DeviceJo
     const length = info.timesTruly ? 1 : Math.min(availableParallelism(), maxEmulatorWorkers)
     return Array.from({ length }, () => setupOf(info))
   })
-  return yield* makePool<Jobs>({ script, setups })
+  const host = yield* HostEnvironment
+  const env = devices.some(({ timesTruly }) => timesTruly) ? host : emulatorEnvironment(host)
+  return yield* Effect.provideService(makePool<Jobs>({ script, setups }), HostEnvironment, env)
 })

@@ -2,15 +2,17 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { readFile } from "node:fs/promises"
+import { resolve } from "node:path"
 import { writeAtomically } from "../base/atomic-file.ts"
 import { digest } from "../base/digest.ts"
 import { EnvironmentError, InputError } from "../base/errors.ts"
 import { packagePath } from "../base/paths.ts"
 import { once } from "../base/once.ts"
+import { version } from "../base/version.ts"
 import type { DeviceInfo } from "./driver/device-info.ts"
 import { Gpus, probeLibrary } from "./driver/gpus.ts"
 import { buildEmulator } from "./emulator/build.ts"
-import { type Environment, HostEnvironment } from "./environment.ts"
+import { emulatorEnvironment, type Environment, HostEnvironment } from "./environment.ts"
 import { SetupProgress } from "./progress.ts"
 import { Toolchain } from "./toolchain/toolchain.ts"
 
@@ -30,15 +32,14 @@ export class Devices extends Context.Service<
   static readonly layer = Layer.effect(
     Devices,
     Effect.gen(function* () {
-      const env = yield* HostEnvironment
+      const env = emulatorEnvironment(yield* HostEnvironment)
       const { survey } = yield* Gpus
       const { cudaInclude } = yield* Toolchain
-      const emulator = once(
-        buildEmulator(packagePath("emulator"), cudaInclude).pipe(
-          Effect.flatMap((library) => describeEmulator(library, env)),
-          Effect.provideService(HostEnvironment, env),
-        ),
+      const built = Effect.flatMap(buildEmulator(packagePath("emulator"), cudaInclude), (library) =>
+        describeBuilt(library, env),
       )
+      const described = env.CUPEL_EMULATOR ? describeEmulator(resolve(env.CUPEL_EMULATOR)) : built
+      const emulator = once(Effect.provideService(described, HostEnvironment, env))
 
       const auto = once(
         Effect.gen(function* (): Effect.gen.Return<Selection, EnvironmentError> {
@@ -73,16 +74,20 @@ export class Devices extends Context.Service<
   )
 }
 
-/** The description depends only on the library and its switches, so it is kept, which saves starting a process. */
-function describeEmulator(library: string, env: Environment): Effect.Effect<DeviceInfo, EnvironmentError> {
-  const switches = Object.entries(env).filter(([name]) => name.startsWith("CUPEL_EMULATOR_"))
-  const file = `${library}.${digest("v1", library, switches).slice(0, 12)}.json`
-  const probe = probeLibrary(library).pipe(
-    Effect.flatMap(([info]) => (info ? Effect.succeed(info) : Effect.fail({ message: "it has no device" }))),
-    Effect.mapError(({ message }) => new EnvironmentError({ message: `The emulator does not start: ${message}` })),
-    Effect.tap((info) => Effect.ignore(writeAtomically(file, JSON.stringify(info)))),
+const describeEmulator = (library: string): Effect.Effect<DeviceInfo, EnvironmentError> =>
+  probeLibrary(library).pipe(
+    Effect.flatMap(([info]) => (info?.inspects ? Effect.succeed(info) : Effect.fail({ message: "it has no device" }))),
+    Effect.mapError(
+      ({ message }) => new EnvironmentError({ message: `The emulator ${library} does not start: ${message}` }),
+    ),
   )
+
+/** The description depends only on the build and its switches, so it is kept, which saves starting a process. */
+function describeBuilt(library: string, env: Environment): Effect.Effect<DeviceInfo, EnvironmentError> {
+  const switches = Object.entries(env).filter(([name]) => name.startsWith("CUPEL_EMULATOR_"))
+  const file = `${library}.${digest(version, library, switches).slice(0, 12)}.json`
+  const keep = (info: DeviceInfo) => Effect.ignore(writeAtomically(file, JSON.stringify(info)))
   return Effect.tryPromise(async () => JSON.parse(await readFile(file, "utf8")) as DeviceInfo).pipe(
-    Effect.catch(() => probe),
+    Effect.catch(() => Effect.tap(describeEmulator(library), keep)),
   )
 }

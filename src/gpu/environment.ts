@@ -21,5 +21,14 @@ export const workerEnvironment = (env: Environment): Environment => ({
   LC_ALL: "C",
 })
 
+/**
+ * The environment of the emulator as itself. What hides GPUs must not hide it, and when another copy of it stands in
+ * for the driver, the switches are meant for that copy.
+ */
+export function emulatorEnvironment(env: Environment): Environment {
+  const ignored = env.CUPEL_DRIVER ? /^(CUDA|CUPEL_EMULATOR)_/ : /^CUDA_|^CUPEL_EMULATOR_POSE$/
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !ignored.test(name)))
+}
+
 /** Whether a variable that is a switch is on. */
 export const isOn = (value: string | undefined): boolean => !/^(|0|false|no|off)$/i.test(value ?? "")

@@ -19,13 +19,22 @@ type Sources = ReadonlyMap<string, string>
 
 const includeFolders = ["include", "src"]
 
-/** The C++ compiler's command: CXX, which may have arguments, or else the first of the usual names. */
-export function findCxx(env: Environment): ReadonlyArray<string> | undefined {
+/** The command that can build the emulator: CXX, which may have arguments, or else the first of the usual names. */
+export const emulatorCompiler = Effect.fnUntraced(function* (env: Environment) {
+  if (process.platform !== "linux") {
+    return yield* new EnvironmentError({
+      message: "The emulator runs only on Linux. On Windows use WSL; elsewhere, send jobs to a worker with --queue.",
+    })
+  }
   const [named, ...args] = env.CXX?.split(/\s+/).filter(Boolean) ?? []
   const names = named === undefined ? ["g++", "clang++", "c++"] : [named]
   const path = names.map((name) => findProgram(name, env)).find(Boolean)
-  return path === undefined ? undefined : [path, ...args]
-}
+  if (path !== undefined) return [path, ...args]
+  const missing = named === undefined ? "none was found" : `CXX names "${named}", which was not found`
+  return yield* new EnvironmentError({
+    message: `A C++ compiler is needed to build the emulator, and ${missing}. Install g++ or clang++ (on Debian and Ubuntu: apt install g++), or set CXX to one.`,
+  })
+})
 
 /** Where the library for these sources and this processor is, or will be. Finding out starts no process. */
 export const emulatorPath = (root: string, env: Environment): string => libraryFor(readSources(root), env)
@@ -35,24 +44,13 @@ export const buildEmulator = Effect.fn("buildEmulator")(function* (
   root: string,
   cudaInclude: Effect.Effect<string, EnvironmentError>,
 ) {
-  if (process.platform !== "linux") {
-    return yield* new EnvironmentError({
-      message: "The emulator runs only on Linux. On Windows use WSL; elsewhere, send jobs to a worker with --queue.",
-    })
-  }
   const env = yield* HostEnvironment
   const report = yield* SetupProgress
   const sources = readSources(root)
   const library = libraryFor(sources, env)
   if (existsSync(library)) return library
 
-  const cxx = findCxx(env)
-  if (cxx === undefined) {
-    const missing = env.CXX ? `CXX names "${env.CXX}", which was not found` : "none was found"
-    return yield* new EnvironmentError({
-      message: `A C++ compiler is needed to build the emulator, and ${missing}. Install g++ or clang++ (on Debian and Ubuntu: apt install g++), or set CXX to one.`,
-    })
-  }
+  const cxx = yield* emulatorCompiler(env)
   const include = yield* cudaInclude
   yield* lockCache(env, "emulator", () =>
     report({ step: "emulator", message: "Waiting for another process to build the emulator" }),
@@ -99,7 +97,9 @@ export const buildEmulator = Effect.fn("buildEmulator")(function* (
 
 function readSources(root: string): Sources {
   const files = includeFolders.flatMap((folder) =>
-    readdirSync(join(root, folder), { recursive: true, encoding: "utf8" }).map((path) => `${folder}/${path}`),
+    readdirSync(join(root, folder), { recursive: true, encoding: "utf8" }).map(
+      (path) => `${folder}/${path.replaceAll("\\", "/")}`,
+    ),
   )
   const paths = ["build.json", ...files.filter((path) => /\.(cpp|h|hpp|inc|def)$/.test(path)).sort()]
   return new Map(paths.map((path) => [path, readFileSync(join(root, path), "utf8")]))

@@ -3,7 +3,7 @@ import { EnvironmentError } from "../../base/errors.ts"
 import { driverRelease, Gpus } from "../driver/gpus.ts"
 import { HostEnvironment } from "../environment.ts"
 import { searches } from "./discover.ts"
-import { fetchToolchain } from "./fetch.ts"
+import { fetchIsUseful, fetchToolchain } from "./fetch.ts"
 import { compilesFor, type Installation } from "./installation.ts"
 import { holds } from "./layouts.ts"
 import { PinnedWheels } from "./wheels.ts"
@@ -25,7 +25,7 @@ export const makeChooser = Effect.gen(function* () {
   const stages = searches(env)
   const unusable = new Map<string, string>()
 
-  const choose = Effect.fnUntraced(function* ({ arch: wanted, header, allHeadersFor }: Needs) {
+  const choose = Effect.fnUntraced(function* ({ arch: wanted, header, allHeadersFor }: Needs, mayFetch = true) {
     const forced = env.CUPEL_COMPILER || undefined
     if (forced !== undefined && forced !== "nvrtc" && forced !== "nvcc") {
       return yield* new EnvironmentError({ message: `CUPEL_COMPILER is "${forced}". It must be nvrtc or nvcc.` })
@@ -58,7 +58,7 @@ export const makeChooser = Effect.gen(function* () {
     ]
       .filter(Boolean)
       .join(" ")
-    const set = forced === "nvcc" || env.CUPEL_CUDA_HOME ? undefined : pinned.find(fits)
+    const set = mayFetch && fetchIsUseful(env) ? pinned.find(fits) : undefined
     const fetched = set && (yield* fetchToolchain(set, env, need))
     if (fetched !== undefined && suits(fetched)) return fetched
     const remedy = "Set CUPEL_CUDA_HOME to a CUDA toolkit that has one, or run `cupel doctor` to see what is there."

@@ -11,10 +11,13 @@ import { namesIn, nvrtcInSitePackages } from "./layouts.ts"
 import { findInstaller } from "./python.ts"
 import type { WheelSet } from "./wheels.ts"
 
-const platform = `${process.platform}-${process.arch}`
+export const platform = `${process.platform}-${process.arch}`
 
 /** Half of what the wheels unpack to: a second build of NVRTC, static libraries and other tools. */
 const unused = /\.alt\.|\.(a|lib)$|(^|[/\\])(nvvm|ptxas(\.exe)?)$/
+
+/** Not if the user has asked for a certain toolkit, or for nvcc. */
+export const fetchIsUseful = (env: Environment): boolean => !env.CUPEL_CUDA_HOME && env.CUPEL_COMPILER !== "nvcc"
 
 /** What earlier fetches left, newest first. A folder has its final name only once it is whole. */
 export const fetchedInstallations = (env: Environment): ReadonlyArray<Installation> =>
