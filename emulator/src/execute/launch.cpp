@@ -121,7 +121,7 @@ class Dispatcher {
 
   // How many instructions a block may run before the budgets are looked at again.
   uint64_t allowance(uint64_t executed) const {
-    uint64_t allowed = ~uint64_t{0};
+    uint64_t allowed = INT64_MAX;
     for (const uint64_t budget : {launch_.options.instructionBudget, launch_.options.sampleBudget}) {
       if (budget) allowed = std::min(allowed, budget >= executed ? budget - executed + 1 : 1);
     }
