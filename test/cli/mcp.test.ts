@@ -112,7 +112,7 @@ test("cancelling tune hangs up on its model, and the next call returns a faster 
   isModelStalled = true
   const stop = new AbortController()
   const cancelled = call("tune", input, { signal: stop.signal }).catch(() => "cancelled")
-  await until(() => model.requests.length > 0)
+  expect(await Promise.race([cancelled, until(() => model.requests.length > 0)])).toBeUndefined()
   stop.abort()
   expect(await cancelled).toBe("cancelled")
   await until(() => model.requests[0]!.aborted)

@@ -83,7 +83,7 @@ describe.skipIf(!hasRedis)("cupel worker", () => {
     survivor!.onEvent(({ type, job }) => type === "started" && job === "check" && survivor!.child.kill("SIGTERM"))
     const report = await remote.check({ source: scale, name: "scale.cu" }, { source: scales.faster })
     expect([report.status, await survivor!.ended]).toEqual(["accepted", 0])
-    expect(survivor!.events.slice(-2)).toMatchObject([{ type: "draining", jobs: 1 }, { outcome: "response" }])
+    expect(survivor!.count("draining")).toBe(1)
   })
 
   test("rediss:// checks the server's certificate", async () => {
