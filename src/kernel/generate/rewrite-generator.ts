@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import { attempt } from "../../base/attempt.ts"
 import type { EnvironmentError, InputError } from "../../base/errors.ts"
 import type { Draft } from "../../strategy/candidate.ts"
-import type { GenerateRequest } from "../../strategy/hooks.ts"
+import type { Generated, GenerateRequest } from "../../strategy/hooks.ts"
 import { parseCandidate, parseKernelFile } from "../file/kernel-file.ts"
 import type { KernelTask } from "../hooks.ts"
 import { proposeRewrites } from "../rewrites/propose.ts"
@@ -22,7 +22,7 @@ export class RewriteGenerator {
   private readonly decks = new WeakMap<KernelTask, Map<string, Array<Draft>>>()
 
   /** Most attempts go to the original's rewrites; in every other one, a lane takes the incumbent a step further. */
-  generate(request: GenerateRequest<KernelTask>): Effect.Effect<Draft | null, InputError | EnvironmentError> {
+  generate(request: GenerateRequest<KernelTask>): Effect.Effect<Generated, InputError | EnvironmentError> {
     const { task, lane, iteration, best, parents, action, candidates } = request
     return Effect.gen({ self: this }, function* () {
       const parent = action === "fresh" ? undefined : (parents.find(({ status }) => status === "accepted") ?? best)
@@ -34,7 +34,7 @@ export class RewriteGenerator {
         // A resumed run has dealt some already.
         while (deck[0] && candidates.some((candidate) => candidate.label === deck[0]?.label)) deck.shift()
         const draft = deck.shift()
-        if (draft !== undefined) return draft
+        if (draft !== undefined) return { ...draft, from: code }
       }
       return null
     })
