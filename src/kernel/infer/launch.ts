@@ -10,6 +10,7 @@ import {
   showPolynomial,
   sum,
   valueOf,
+  wordsIn,
   wordsOfAtom,
 } from "../rewrites/analysis/polynomial.ts"
 import { bytesOf } from "../rewrites/analysis/types.ts"
@@ -89,7 +90,20 @@ function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>)
   const { given, host, integers, assume } = deduction
   const suited = blockOf(dimensions, deduction.mostThreads)
   const sizes = given.hasBlock ? splitList(given.textOf("block") ?? "") : (host?.block?.map(String) ?? suited.sizes)
-  if (!given.hasBlock) assume("block", withoutOnes(sizes).join(", "), host?.block ? fromHost(deduction) : suited.reason)
+  // A block that takes a tuned number of points, whatever its own size, was written for one size in particular.
+  const isHidden = dimensions.some(({ usesThreads, fixedBlock, perBlock = [] }) => {
+    const words = wordsIn(perBlock)
+    return usesThreads && !fixedBlock && words.length > 0 && words.every((word) => given.tuned.includes(word))
+  })
+  if (!given.hasBlock && !host?.block && isHidden)
+    deduction.gaps.push({
+      keyword: "block",
+      text: "?",
+      reason: "the code counts on a block whose size it does not show",
+      guesses: [],
+    })
+  else if (!given.hasBlock)
+    assume("block", withoutOnes(sizes).join(", "), host?.block ? fromHost(deduction) : suited.reason)
   const limiting = sizes.filter((text) => integers.includes(text))
   for (const size of limiting) deduction.small.set(size, limiting.length === 1 ? 256 : 8)
   if (limiting.length > 0) assume("assume", `${limiting.join(" * ")} <= 1024`, "a block has no more threads")

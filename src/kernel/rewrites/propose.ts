@@ -1,10 +1,12 @@
 import { type KernelFile, parseCandidate } from "../file/kernel-file.ts"
 import type { CudaParser } from "../syntax/parser.ts"
 import { tokenKey } from "../syntax/tokens.ts"
+import { batchedExit } from "./batched-exit.ts"
 import { blockShape } from "./block-shape.ts"
 import { coarsen } from "./coarsen.ts"
 import { applyChange } from "./emit/apply.ts"
 import { gatherAtomics } from "./gather-atomics.ts"
+import { interiorPath } from "./interior-path.ts"
 import { launchBounds } from "./launch-bounds.ts"
 import { loopTile } from "./loop-tile.ts"
 import { registerAccumulator } from "./register-accumulator.ts"
@@ -43,6 +45,8 @@ const recipes: ReadonlyArray<Recipe> = [
   { before: groundwork, main: loopTile },
   { before: groundwork, main: spreadLoops },
   { before: groundwork, main: stagedTranspose },
+  { before: groundwork, main: interiorPath },
+  { before: groundwork, main: batchedExit },
   { before: groundwork, main: registerTile },
   { before: groundwork, main: stagedStencil },
   { before: groundwork, main: vectorAccess },

@@ -4,12 +4,12 @@ import {
   type Block,
   element,
   literal,
-  mapBlocks,
   name,
   namesIn,
   replaceAll,
   statementsIn,
   substitute,
+  withoutComments,
 } from "../syntax/tree.ts"
 import { type Access, memoryOf } from "./analysis/accesses.ts"
 import { type Axis, byContiguity, changingIn } from "./analysis/domain.ts"
@@ -43,13 +43,6 @@ const alwaysMakes = (block: Block, accesses: ReadonlyArray<Access>): boolean =>
       ) ||
       (statement.kind === "if" && alwaysMakes(statement.body, accesses) && alwaysMakes(statement.otherwise, accesses)),
   )
-
-const withoutComments = (block: Block): Block =>
-  block.map((statement) => ({
-    ...mapBlocks(statement, withoutComments),
-    above: statement.above?.filter((note) => note.startsWith("#")),
-    beside: undefined,
-  }))
 
 /**
  * Gives each thread a run of adjacent points, and loads and stores them 16 bytes at a time. A run that is cut short or

@@ -192,3 +192,11 @@ export const mentions = (block: Block): Set<string> =>
 
 export const isOpaque = (block: Block): boolean =>
   statementsIn(block).some((statement) => statement.kind === "opaque" && statement.names.length > 0)
+
+/** For a second copy of code. Pragmas stay. */
+export const withoutComments = (block: Block): Block =>
+  block.map((statement) => ({
+    ...mapBlocks(statement, withoutComments),
+    above: statement.above?.filter((note) => note.startsWith("#")),
+    beside: undefined,
+  }))

@@ -4,11 +4,11 @@ import type { Contract, Sizes } from "../../file/contract.ts"
 import { firstParams, type Geometry, type Launch, resolveLaunch } from "../../file/launch.ts"
 import { type Block, declarationsIn, type Expr, literal, mentions, name } from "../../syntax/tree.ts"
 import { unlessRefused } from "../../tests/size-space.ts"
-import { cooperates, memoryOf, writtenBuffers } from "./accesses.ts"
+import { type Access, cooperates, memoryOf, writtenBuffers } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import { type Coordinate, type Coordinates, coordinatesOf } from "./coordinates.ts"
 import { jumpsOut } from "./loops.ts"
-import { paceOf } from "./polynomial.ts"
+import { paceOf, type Polynomial, polynomialOf } from "./polynomial.ts"
 import { sampleScopes, toDirective, valueAt } from "./sizes.ts"
 import { assignedIn } from "./variables.ts"
 
@@ -126,13 +126,21 @@ export function domainOf(
 const worstSpread = 8
 
 /** How badly the block's accesses would be scattered if neighbouring threads differed in `variable`. */
-export const scatterAlong = (variable: string, block: Block, code: Code): number =>
-  memoryOf(block, code).accesses.reduce(
-    (total, { polynomial, within }) =>
-      total +
-      Math.min(worstSpread, paceOf(polynomial, variable)) * 16 ** within.filter(({ kind }) => kind === "loop").length,
+export function scatterAlong(variable: string, block: Block, code: Code): number {
+  // A variable that starts from this one and is then clamped or advanced still moves with it.
+  const paces = new Map([[variable, 1]])
+  const paceIn = (index: Polynomial): number =>
+    [...paces].reduce((total, [used, pace]) => total + (paceOf(index, used) * pace || 0), 0)
+  for (const { name: declared, value } of declarationsIn(block)) {
+    const pace = value && declared !== variable ? paceIn(polynomialOf(value, code.constants)) : 0
+    if (pace > 0) paces.set(declared, pace)
+  }
+  const weightOf = ({ within }: Access): number => 16 ** within.filter(({ kind }) => kind === "loop").length
+  return memoryOf(block, code).accesses.reduce(
+    (total, access) => total + Math.min(worstSpread, paceIn(access.polynomial)) * weightOf(access),
     0,
   )
+}
 
 /** The axes, first the one along which memory is most nearly contiguous. */
 export function byContiguity({ axes, body }: Domain, code: Code): Array<Axis> {

@@ -2,10 +2,11 @@
 import { blockNames, type Launch } from "../../file/launch.ts"
 import { braced, type Lines } from "../../syntax/print.ts"
 import type { Axis, Domain } from "../analysis/domain.ts"
+import { atom, constant, type Polynomial, product, sum } from "../analysis/polynomial.ts"
 import type { Mapped } from "../rewrite.ts"
 import type { Copies } from "./jam.ts"
 import { beyond, inBounds, layOut, type Plan } from "./layout.ts"
-import { unrolled } from "./phrases.ts"
+import { countTo } from "./phrases.ts"
 import { threadIndex } from "./threads.ts"
 
 export interface SweepPlan extends Pick<Plan, "tune" | "require" | "block"> {
@@ -21,12 +22,15 @@ export interface Sweep {
   /** Declares the thread's indices. No thread returns here unless its whole block does. */
   readonly opening: Lines
   readonly copies: Copies
+  /** The index of the thread's first point along the swept axis, and how far beyond it the last lies. */
+  readonly first: string
+  readonly reach: Polynomial
   /** The index of the block's first point. */
   readonly originOf: (axis: Axis) => string
   /** The lines, for threads that are within bounds on the other axes. */
   readonly guarded: (lines: Lines) => Lines
-  /** The lines, for each of the thread's points. */
-  readonly forEachPoint: (lines: Lines) => Lines
+  /** The lines, for each of the thread's points. A path that is seldom taken is not worth unrolling. */
+  readonly forEachPoint: (lines: Lines, unrolls?: boolean) => Lines
 }
 
 /**
@@ -69,15 +73,17 @@ export function sweep(subject: Mapped, domain: Domain, { threads, swept, factors
     copies: { variable: swept.name, type: swept.type, bound: swept.bound, counter, count: factor, index },
     originOf,
     guarded,
-    forEachPoint: (lines) =>
-      guarded(
-        unrolled(
-          counter,
-          factor,
+    first,
+    reach: product(sum(atom(factor), constant(-1)), isStrided ? atom("block_size_x") : constant(1)),
+    forEachPoint: (lines, unrolls = true) =>
+      guarded([
+        unrolls ? "#pragma unroll" : "#pragma unroll 1",
+        ...braced(
+          countTo(counter, factor),
           `const ${swept.type} ${swept.name} = ${index};`,
           `if (${beyond(swept.name, swept)}) break;`,
           lines,
         ),
-      ),
+      ]),
   }
 }

@@ -14,9 +14,9 @@ export function blockShapes(subject: Mapped, axes: ReadonlyArray<Axis>): Pick<Pl
     const kept = heights.filter((height) => axis.origin?.dimension === 0 || fitsShortDimension(subject, axis, height))
     return kept.length > 0 ? kept : [axis.origin?.perBlock ?? heights[0] ?? 1]
   }
-  const heights = fitting(second, [8, 4, 16])
+  const heights = fitting(second, [8, 16])
   const depths = third ? fitting(third, [1]) : [1]
-  const widths = [32, 64, 16, 8].filter((width) => width * (heights[0] ?? 1) * (depths[0] ?? 1) <= 1024).slice(0, 3)
+  const widths = [32, 16, 8, 64].filter((width) => width * (heights[0] ?? 1) * (depths[0] ?? 1) <= 1024)
   const tune = {
     block_size_x: widths.length > 0 ? widths : [1],
     block_size_y: heights,
