@@ -1,7 +1,15 @@
 import type { CallEvent, Header, Journal, Summary } from "../runtime/journal/format.ts"
 import { addUsage, noUsage, type Usage } from "../llm/usage.ts"
 import { tokensOf } from "../runtime/calls.ts"
-import { isAccepted, isDistinct, revoke, type Accepted, type Attempt, type Candidate } from "../strategy/candidate.ts"
+import {
+  isAccepted,
+  isDistinct,
+  revoke,
+  withDraft,
+  type Accepted,
+  type Attempt,
+  type Candidate,
+} from "../strategy/candidate.ts"
 import type { SearchEvent } from "../strategy/events.ts"
 import { groupBy } from "./group-by.ts"
 
@@ -74,7 +82,7 @@ export function recordOf({ header, lines }: Journal): RunRecord {
     if (line.type === "started") rounds.push(line)
     if (line.type === "planned") attempts.set(line.attempt.id, line.attempt)
     if (line.type === "generated" && attempts.has(line.id)) {
-      const draft = { ...(attempts.get(line.id) as Attempt), code: line.code, label: line.label }
+      const draft = withDraft(attempts.get(line.id) as Attempt, line)
       const reason = "The run stopped before it was evaluated."
       unfinished.set(line.id, { ...draft, status: "undecided", stage: "stopped", reason })
     }

@@ -74,7 +74,7 @@ export class Board {
         return
       case "generated": {
         const lane = this.lane(event.lane)
-        lane.pending &&= { ...lane.pending, draft: { code: event.code, label: event.label } }
+        lane.pending &&= { ...lane.pending, draft: { code: event.code, label: event.label, parent: event.parent } }
         return
       }
       case "withdrawn":

@@ -35,13 +35,19 @@ export const Attempt = Schema.Struct({
 export type Attempt = typeof Attempt.Type
 
 /** What a generator wrote, and a few words on what it tried. */
-export const Draft = Schema.Struct({ code: Schema.String, label: Schema.optional(Schema.String) })
+export const Draft = Schema.Struct({
+  code: Schema.String,
+  label: Schema.optional(Schema.String),
+  /** The candidate that it was really made from, where that is not the policy's choice. */
+  parent: Schema.optional(Schema.Int),
+})
 export type Draft = typeof Draft.Type
 
 export const Candidate = Schema.Struct({
   ...Attempt.fields,
-  /** `code` is what was judged, after specializing and compacting. It is empty if the generator failed. */
-  ...Draft.fields,
+  /** What was judged, after specializing and compacting. It is empty if the generator failed. */
+  code: Schema.String,
+  label: Schema.optional(Schema.String),
   status: Status,
   /** Where it failed: `generate`, a verifier's name, `cost`, `confirm` or `execute`. */
   stage: Schema.optional(Schema.String),
@@ -63,6 +69,13 @@ export const isAccepted = (candidate: Candidate): candidate is Accepted => candi
 /** Accepted, and not a repeat of an earlier one. */
 export const isDistinct = (candidate: Candidate): candidate is Accepted =>
   isAccepted(candidate) && candidate.duplicateOf === undefined
+
+export const withDraft = (attempt: Attempt, { code, label, parent }: Draft) => ({
+  ...attempt,
+  code,
+  label,
+  parents: parent === undefined ? attempt.parents : [parent],
+})
 
 /** What evaluating some code adds to an attempt. */
 export type Outcome = Pick<Candidate, "code" | "status" | "stage" | "reason" | "cost" | "figures" | "feedback">

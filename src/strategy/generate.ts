@@ -16,7 +16,7 @@ export const generate = Effect.fnUntraced(function* <Task, Extra>(round: Round<T
   const draft =
     action === "opening" || action === "baseline"
       ? (target.openings?.[iteration] ?? null)
-      : draftOf(yield* round.staged(attempt)("generate", askGenerator(round, attempt, action)))
+      : draftOf(round, attempt, yield* round.staged(attempt)("generate", askGenerator(round, attempt, action)))
   board.record(draft ? { type: "generated", id, lane, ...draft } : { type: "withdrawn", id, lane })
   return draft
 })
@@ -47,10 +47,18 @@ function askGenerator<Task, Extra>(
   return Effect.raceFirst(ledger.awaitFailure, generating)
 }
 
-function draftOf(generated: Generated): Draft | null {
+function draftOf<Task, Extra>(round: Round<Task, Extra>, attempt: Attempt, generated: Generated): Draft | null {
   if (generated === null) return null
-  const { code, label }: Partial<Draft> = Predicate.isObject(generated) ? (generated as Draft) : { code: generated }
+  const { code, label, from } = (Predicate.isObject(generated) ? generated : { code: generated }) as Record<
+    string,
+    unknown
+  >
   if (typeof code !== "string") throw new Error(`The generator returned ${show(generated)}, not code.`)
   if (code.trim() === "") throw new Error("The generator returned no code.")
-  return typeof label === "string" ? { code, label } : { code }
+  const parent = typeof from === "string" ? round.twinsOf(from).first : undefined
+  return {
+    code,
+    ...(typeof label === "string" && { label }),
+    ...(parent !== undefined && parent < attempt.id && { parent }),
+  }
 }

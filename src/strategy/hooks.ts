@@ -39,8 +39,11 @@ type Method<Hook extends AnyHook> = { method(...args: Parameters<Hook>): ReturnT
 export type Slot<Name extends string, Hook extends AnyHook> =
   Hook | ({ readonly name?: string } & { readonly [K in Name]: Method<Hook> })
 
-/** `null` says that there is nothing more to try, and ends the lane. */
-export type Generated = string | Draft | null
+/**
+ * `from` is the code that it was made from, for a generator that does not always start from the parent that it was
+ * given. `null` says that there is nothing more to try, and ends the lane.
+ */
+export type Generated = string | (Omit<Draft, "parent"> & { readonly from?: string | undefined }) | null
 
 export type VerifyResult = boolean | { readonly ok: boolean; readonly reason?: string | undefined } | Verdict
 

@@ -10,7 +10,7 @@ export const replay = Effect.fnUntraced(function* <Task, Extra>(round: Round<Tas
   const drafts = new Map<number, Draft>()
   for (const event of round.history) {
     if (event.type === "planned") attempts.set(event.attempt.id, event.attempt)
-    if (event.type === "generated") drafts.set(event.id, { code: event.code, label: event.label })
+    if (event.type === "generated") drafts.set(event.id, event)
     // Challenges keep their places too: with a threshold, who wins depends on who came first.
     if (event.type === "challenged") yield* contend(round)
     if (event.type !== "evaluated") continue

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { Accepted, Candidate } from "./candidate.ts"
+import { withDraft, type Accepted, type Candidate } from "./candidate.ts"
 import type { StopReason } from "./events.ts"
 import type { FatalError } from "./fatal.ts"
 import type { Round } from "./round.ts"
@@ -40,7 +40,7 @@ export function conclude<Task, Extra, Output>(
   if (failure && ledger.winners.length === 0) return Effect.fail(failure)
   const reason = `${cutShort[stopped]} before it was evaluated.`
   const unfinished = board.pending.flatMap(({ attempt, draft }): Array<Candidate> =>
-    draft ? [{ ...attempt, ...draft, status: "undecided", stage: "stopped", reason }] : [],
+    draft ? [{ ...withDraft(attempt, draft), status: "undecided", stage: "stopped", reason }] : [],
   )
   const candidates = [...board.candidates, ...unfinished].sort((a, b) => a.id - b.id)
   return Effect.succeed({ best: board.best, baseline: board.baseline, candidates, output, stopped, failure })

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import { digest } from "../base/digest.ts"
 import { Board } from "./board.ts"
-import type { Attempt, Candidate, Draft, Outcome } from "./candidate.ts"
+import { withDraft, type Attempt, type Candidate, type Draft, type Outcome } from "./candidate.ts"
 import { Evaluation, type Staged } from "./evaluate.ts"
 import type { SearchEvent } from "./events.ts"
 import type { FatalError } from "./fatal.ts"
@@ -50,7 +50,9 @@ export class Round<Task, Extra, Output = unknown> {
   }
 
   /** Verifies and costs a draft, unless the same code has been seen. */
-  evaluate(attempt: Attempt, { code, label }: Draft): Effect.Effect<Candidate, FatalError> {
+  evaluate(planned: Attempt, draft: Draft): Effect.Effect<Candidate, FatalError> {
+    const attempt = withDraft(planned, draft)
+    const { code } = draft
     const twins = this.twinsOf(code)
     const evaluation = new Evaluation(this.target, this.strategy, this.staged(attempt))
     return twins.lock.withPermit(
@@ -58,17 +60,17 @@ export class Round<Task, Extra, Output = unknown> {
         const twin = twins.first === undefined ? undefined : this.board.byId.get(twins.first)
         if (twin) {
           const { code, status, stage, reason, cost, figures, feedback, duplicateOf = twin.id } = twin
-          return this.settle(attempt, { code, status, stage, reason, cost, figures, feedback, label, duplicateOf })
+          return this.settle(attempt, { code, status, stage, reason, cost, figures, feedback, duplicateOf })
         }
         const outcome = yield* evaluation.outcome(code)
         twins.first = attempt.id
         if (outcome.code !== code) this.twinsOf(outcome.code).first ??= attempt.id
-        return this.settle(attempt, { ...outcome, label })
+        return this.settle(attempt, outcome)
       }),
     )
   }
 
-  settle(attempt: Attempt, outcome: Outcome & Pick<Candidate, "label" | "duplicateOf">): Candidate {
+  settle(attempt: Attempt, outcome: Outcome & Pick<Candidate, "duplicateOf">): Candidate {
     const fields = Object.entries({ ...attempt, ...outcome }).filter(([, value]) => value !== undefined)
     const candidate = Object.fromEntries(fields) as Candidate
     this.board.record({ type: "evaluated", candidate })

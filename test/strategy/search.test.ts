@@ -49,6 +49,12 @@ describe("lanes", () => {
     expect(result.best.code).toBe("4")
   })
 
+  test("a generator that started from other code than it was given can say so", async () => {
+    const generate = byLane(["5", { code: "7", from: "9" }, { code: "8", from: "unheard of" }])
+    const { candidates, baseline, best } = await searchToy({ numCandidates: 1, generate }, { baseline: { code: "9" } })
+    expect(candidates.map(({ parents }) => parents)).toEqual([[baseline.id], [baseline.id], [best.id]])
+  })
+
   test("openings run beside the lanes, as children of the baseline", async () => {
     const result = await searchToy(
       { numCandidates: 1, maxIterations: 1, generate: () => "8" },

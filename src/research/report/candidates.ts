@@ -70,7 +70,7 @@ function originOf({ action, parents, lane, iteration, round, model }: Candidate,
     fresh: "Started afresh",
     improve: ["Builds on ", first],
     repair: ["Repairs ", first],
-    crossover: ["Combines ", first, " and ", second],
+    crossover: second ? ["Combines ", first, " and ", second] : ["Builds on ", first],
   }[action]
   const { rounds } = cast.record
   const where = [
