@@ -4,7 +4,7 @@ import { machineLayer } from "../../kernel/judge/layer.ts"
 import { serveDevices } from "../../kernel/judge/serve.ts"
 import { QueueAddress } from "../../runtime/jobs/address.ts"
 import { defaultLeaseMs } from "../../runtime/jobs/format.ts"
-import type { WorkerEvent } from "../../runtime/jobs/server.ts"
+import type { WorkerEvent } from "../../runtime/jobs/answer.ts"
 import { printJson, warn } from "../output.ts"
 
 interface Input {

@@ -8,8 +8,9 @@ import { EnvironmentError } from "../../base/errors.ts"
 import { once } from "../../base/once.ts"
 import { Devices, type Selection } from "../../gpu/devices.ts"
 import type { Toolchain } from "../../gpu/toolchain/toolchain.ts"
+import type { ServeOptions } from "../../runtime/jobs/answer.ts"
 import { connect, loadBullmq } from "../../runtime/jobs/connect.ts"
-import { type ServeOptions, serveRoute } from "../../runtime/jobs/server.ts"
+import { serveRoute } from "../../runtime/jobs/server.ts"
 import { Recent } from "../trial/recent.ts"
 import { emulatorRoute, handlersOf, type Settings } from "./jobs.ts"
 import { Judge } from "./judge.ts"
@@ -43,12 +44,12 @@ const serveModel = Effect.fnUntraced(function* (model: Selection, { concurrency,
     ...devices,
     select: () => Effect.succeed(model),
   })
-  // A judge holds only what it has compiled. The processes are the pools'.
+  // The processes are the pools', so a judge that is dropped leaves nothing to close.
   const judges = new Recent<Effect.Effect<Judge["Service"]>>(16)
   const judgeFor = ({ gpu, timePerTest }: Settings) =>
     judges.obtain(digest(gpu, timePerTest), () =>
       once(
-        Layer.buildWithScope(localJudge({ gpu, timePerTest }), Scope.makeUnsafe()).pipe(
+        Layer.buildWithMemoMap(localJudge({ gpu, timePerTest }), Layer.makeMemoMapUnsafe(), Scope.makeUnsafe()).pipe(
           Effect.map(Context.get(Judge)),
           Effect.provideContext(services),
         ),

@@ -4,40 +4,13 @@ import * as Fiber from "effect/Fiber"
 import * as FiberSet from "effect/FiberSet"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import * as Semaphore from "effect/Semaphore"
 import { randomUUID } from "node:crypto"
-import { hostname } from "node:os"
 import type { EnvironmentError } from "../../base/errors.ts"
 import { version } from "../../base/version.ts"
-import { ask, connect, loadBullmq, type QueueOptions } from "./connect.ts"
-import { Envelope, jobFormat, keys, maxMessageBytes, type Outcome, periodsOf, prefix, queueName } from "./format.ts"
-import { fault, type Handler } from "./handler.ts"
-import { announce, deliver } from "./scripts.ts"
-
-export type WorkerEvent = { readonly route: string } & (
-  | { readonly type: "ready"; readonly slots: number }
-  | { readonly type: "started"; readonly job: string; readonly id: string }
-  | {
-      readonly type: "finished"
-      readonly job: string
-      readonly id: string
-      readonly outcome: Outcome["type"] | "withdrawn"
-      readonly ms: number
-    }
-  | { readonly type: "draining"; readonly jobs: number }
-  | { readonly type: "notice"; readonly message: string }
-)
-
-export interface ServeOptions extends QueueOptions {
-  readonly route: string
-  /** How many jobs run at once. */
-  readonly slots: number
-  readonly handlers: ReadonlyArray<Handler>
-  readonly onEvent: (event: WorkerEvent) => void
-}
-
-/** A job whose worker died may only have been beside the culprit. So it is tried again alone, this many times. */
-const soloTries = 2
+import { makeAnswer, type ServeOptions } from "./answer.ts"
+import { ask, connect, loadBullmq } from "./connect.ts"
+import { Envelope, periodsOf, prefix, queueName } from "./format.ts"
+import { announce } from "./scripts.ts"
 
 const isEnvelope = Schema.is(Envelope)
 
@@ -45,50 +18,13 @@ const isEnvelope = Schema.is(Envelope)
 export const serveRoute = Effect.fnUntraced(function* (
   options: ServeOptions,
 ): Effect.fn.Return<void, EnvironmentError, Scope.Scope> {
-  const { address, route, slots, leaseMs, handlers, onEvent } = options
-  const { beatMs, patienceMs } = periodsOf(leaseMs)
+  const { address, route, slots, leaseMs, onEvent } = options
+  const { beatMs } = periodsOf(leaseMs)
   const { Worker } = yield* loadBullmq
   const redis = yield* connect(options)
   const notice = (message: string) => onEvent({ type: "notice", route, message })
 
-  const [turn, room] = [Semaphore.makeUnsafe(1), Semaphore.makeUnsafe(slots)]
-  /** First come, first served, or a job that needs every slot would never start. */
-  const occupy = (count: number) =>
-    Effect.acquireRelease(turn.withPermit(room.take(count)), () => room.release(count), { interruptible: true })
-
-  const work = Effect.fnUntraced(function* (job: Job, { format, id, request }: Envelope) {
-    const handler = handlers.find(({ name }) => name === job.name)
-    if (format !== jobFormat) return fault(`the job has format ${format}, and this worker reads ${jobFormat}.`)
-    if (handler === undefined) return fault(`it knows no job "${job.name}".`)
-    const tried = Number(job.progress)
-    if (tried >= soloTries) return { type: "abandoned", deaths: job.stalledCounter } as const
-    yield* occupy(job.stalledCounter > 0 ? slots : 1)
-    if (job.stalledCounter > 0) yield* ask(address, () => job.updateProgress(tried + 1))
-    onEvent({ type: "started", route, job: job.name, id })
-    return yield* handler.run(request)
-  }, Effect.scoped)
-
-  const answer = Effect.fnUntraced(function* (job: Job, envelope: Envelope) {
-    const began = performance.now()
-    const isWanted = Effect.map(
-      ask(address, () => redis.exists(keys.wanted(envelope.id))),
-      Boolean,
-    )
-    const withdrawal = Effect.delay(
-      Effect.orElseSucceed(isWanted, () => true),
-      beatMs,
-    ).pipe(Effect.repeat({ while: (wanted) => wanted }), Effect.as(undefined))
-    const outcome = (yield* Effect.timeout(isWanted, patienceMs))
-      ? yield* Effect.raceFirst(work(job, envelope), withdrawal)
-      : undefined
-    if (outcome !== undefined) {
-      const delivery = ask(address, () => deliver(redis, envelope, replyOf(outcome), patienceMs))
-      yield* Effect.timeout(delivery, patienceMs)
-    }
-    const ms = Math.round(performance.now() - began)
-    onEvent({ type: "finished", route, job: job.name, id: envelope.id, outcome: outcome?.type ?? "withdrawn", ms })
-  })
-
+  const answer = makeAnswer(redis, options)
   const running = yield* FiberSet.make()
   const run = yield* FiberSet.runtimePromise(running)()
   const take = async (job: Job<unknown>) => {
@@ -112,20 +48,19 @@ export const serveRoute = Effect.fnUntraced(function* (
     lockDuration: leaseMs,
     lockRenewTime: leaseMs / 3,
     stalledInterval: 2 * beatMs,
-    // Deaths are counted in `work`, which can tell a job from its neighbours.
+    // Deaths are counted by `answer`, which can tell a job from its neighbours.
     maxStalledCount: 1000,
   })
-  const reported = new Set<string>()
+  let lastProblem = ""
   worker.on("error", (thrown) => {
     const problem = address.explain(thrown)
-    if (redis.status === "ready" && !reported.has(problem) && reported.size < 100) notice(`${problem}.`)
-    reported.add(problem)
+    if (redis.status === "ready" && problem !== lastProblem) notice(`${problem}.`)
+    lastProblem = problem
   })
   let isConnected = true
   const note = (state: boolean, message: string) => () => {
     if (isConnected !== state) notice(message)
     isConnected = state
-    reported.clear()
   }
   redis.on("reconnecting", note(false, `Lost the queue at ${address.url}. Trying again until it is back.`))
   redis.on("ready", note(true, "The queue is back."))
@@ -152,9 +87,3 @@ export const serveRoute = Effect.fnUntraced(function* (
   )
   onEvent({ type: "ready", route, slots })
 })
-
-function replyOf(outcome: Outcome): string {
-  const text = JSON.stringify({ format: jobFormat, worker: `${hostname()}:${process.pid}`, outcome })
-  if (Buffer.byteLength(text) <= maxMessageBytes) return text
-  return replyOf(fault(`its reply is over the ${maxMessageBytes / 2 ** 20} MiB that a queue takes. Use smaller data.`))
-}

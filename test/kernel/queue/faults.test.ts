@@ -74,6 +74,7 @@ describe.skipIf(!hasRedis)("a queue in trouble", () => {
     const drained = served.drain()
     expect((await failure).message).toMatch(/has stopped answering/)
     await drained
+    expect((await failureOf((await judge()).check(checkOf("")))).message).toMatch(/ECONNREFUSED.*Check that Redis runs/)
   })
 })
 
