@@ -30,10 +30,12 @@ export interface Card {
   readonly title: string
   readonly caption?: Content
   readonly wide?: boolean
+  /** It stands beside the next two. */
+  readonly tall?: boolean
 }
 
-export const card = ({ id, title, caption, wide }: Card, body: Content): Html =>
-  markup`<section id="${id}" class="card${wide && " wide"}"><h2>${title}</h2>${
+export const card = ({ id, title, caption, wide, tall }: Card, body: Content): Html =>
+  markup`<section id="${id}" class="card${wide && " wide"}${tall && " tall"}"><h2>${title}</h2>${
     caption !== undefined && markup`<p class="caption">${caption}</p>`
   }${body}</section>`
 

@@ -5,6 +5,14 @@ import { Chart, fittingScale, linearScale, staircase, type Point } from "./chart
 import type { Content } from "./html.ts"
 import { empty, legend } from "./page.ts"
 
+const meanings = [
+  ["winner", "best so far"],
+  ["accepted", "accepted"],
+  ["rejected", "rejected (on the axis)"],
+  ["undecided", "undecided"],
+  ["duplicate", "repeat"],
+] as const
+
 /** Every candidate's cost in the order of finishing, under the line of the best so far. */
 export function progressChart(cast: Cast): Content {
   const { record } = cast
@@ -37,11 +45,6 @@ export function progressChart(cast: Cast): Content {
       baseline && chart.note([0, baseline.cost], `original, ${cast.cost(baseline.cost)}`),
       marks,
     ]),
-    legend([
-      ["winner", "best so far"],
-      ["accepted", "accepted"],
-      ["rejected", "rejected (on the axis)"],
-      ["duplicate", "repeat"],
-    ]),
+    legend(meanings.filter(([tone]) => tone === "winner" || cast.all.some((each) => cast.toneOf(each) === tone))),
   ]
 }

@@ -27,6 +27,7 @@ export function runPage(record: RunRecord): string {
   const cast = new Cast(record)
   const transcripts = new Transcripts()
   const roofline = rooflineCard(cast)
+  const isDeep = cast.all.some((candidate) => cast.parentOf(cast.parentOf(candidate) ?? candidate))
   const between = calls.filter(({ id }) => id === undefined)
   const started = `${header.startedAt.slice(0, 16).replace("T", " ")} UTC`
   return page(header.name, `${header.target} search · ${started}`, [
@@ -46,7 +47,8 @@ export function runPage(record: RunRecord): string {
         id: "family",
         title: "Family tree",
         caption: "Each candidate beside its parent, with the winner's line on top.",
-        wide: true,
+        wide: isDeep,
+        tall: !isDeep,
       },
       familyTree(cast),
     ),
