@@ -37,8 +37,8 @@ int cupelEmulatorVersion(void);
  *                    alignment, read-only buffers, barriers and masks are always checked.
  * counters           1 adds "counters" to the report. Default 0.
  * instructionBudget  The warp instructions that one launch may execute before it is "endless". Default 0: no limit.
- * sampleBudget       The warp instructions (with counters: the work) after which a launch just ends, with success and
- *                    "truncated". Default 0.
+ * sampleBudget       The warp instructions (with counters: the work and surcharge) after which a launch just ends,
+ *                    with success and "truncated". Default 0.
  * scheduleSeed       Shuffles the order of blocks, warps and divergent paths. Default 0: ascending order.
  * roundingSeed       Rounds inexact round-to-nearest results stochastically and without bias, and moves approximate
  *                    functions within their documented error. Default 0: IEEE rounding.
@@ -89,6 +89,7 @@ CUresult cupelWrittenRanges(CUdeviceptr buffer, uint64_t* ranges, size_t capacit
  *     "truncated": false,                         whether sampleBudget ended it
  *     "output": "",                               of printf, cut at 1 MiB
  *     "counters"?: {
+ *       "surcharge"?: 240,                        what accesses that follow no pattern cost beside their work
  *       "work": [120],                            for each block: its warp instructions, and 2 for each global line
  *       "buffers": [[address, bytes]],            the allocations that were touched
  *       "instructions": [[                        one for each PTX instruction that ran

@@ -9,6 +9,9 @@ namespace {
 constexpr size_t kMaxWaitingTouches = 1 << 18;
 // A line costs the host about as much as this many instructions.
 constexpr uint64_t kWorkPerLine = 2;
+// A request that follows no pattern costs it far more, and so does each of its lines.
+constexpr uint64_t kSurchargePerShape = 50;
+constexpr uint64_t kSurchargePerLine = 14;
 
 void append(std::string& list, const std::string& item) { list.append(list.empty() ? "" : ",").append(item); }
 
@@ -51,6 +54,9 @@ void Counters::access(uint32_t site, uint32_t warp, Space space, AccessKind kind
   Accesses& accesses = *slot;
   const RequestShape& shape = shapes_.of(addresses, lanes, bytesPerLane);
   const unsigned laneCount = __builtin_popcount(lanes);
+  if (shapes_.wasNew()) {
+    surcharge_ += kSurchargePerShape + (space == Space::Global ? kSurchargePerLine * shape.lineCount : 0);
+  }
   ++accesses.requests;
   accesses.bytes += uint64_t{laneCount} * bytesPerLane;
   if (space == Space::Global) return accessGlobal(accesses, site, warp, addresses[__builtin_ctz(lanes)], shape);
@@ -157,7 +163,9 @@ std::string Counters::toJson() {
     if (count.accesses) append(row, count.accesses->toJson());
     append(instructions, "[" + row + "]");
   }
-  return "{\"work\":[" + work + "],\"buffers\":[" + buffers + "],\"instructions\":[" + instructions + "]}";
+  const std::string surcharge = surcharge_ ? ",\"surcharge\":" + std::to_string(surcharge_) : "";
+  return "{\"work\":[" + work + "],\"buffers\":[" + buffers + "],\"instructions\":[" + instructions + "]" + surcharge +
+         "}";
 }
 
 }  // namespace cupel

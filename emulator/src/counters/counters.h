@@ -39,8 +39,8 @@ class Counters {
   void access(uint32_t site, uint32_t warp, Space space, AccessKind kind, const uint64_t* addresses, LaneMask lanes,
               uint32_t bytesPerLane);
 
-  // Instructions and memory transactions so far: about what the launch has cost the host, and would cost a GPU.
-  uint64_t work() const { return work_; }
+  // About what the launch has cost the host so far, in instructions.
+  uint64_t effort() const { return work_ + surcharge_; }
 
   std::string toJson();
 
@@ -85,6 +85,7 @@ class Counters {
   std::vector<uint32_t> ranInBlock_;
   uint32_t warps_ = 0;
   uint64_t work_ = 0;
+  uint64_t surcharge_ = 0;
   std::vector<uint64_t> workAtStarts_;
   std::map<uint64_t, uint64_t> buffers_;
   std::vector<Touch> touches_[kMaxWarps];

@@ -111,7 +111,8 @@ const RequestShape& RequestShapes::of(const uint64_t* addresses, uint32_t mask, 
     shapes_.emplace_back();
   }
   RequestShape& shape = shapes_[places_[slot]];
-  if (hashes_[slot] != hash) measure(shape, addresses, mask, bytes);
+  wasNew_ = hashes_[slot] != hash;
+  if (wasNew_) measure(shape, addresses, mask, bytes);
   hashes_[slot] = hash;
   return shape;
 }

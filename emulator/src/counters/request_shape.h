@@ -34,10 +34,14 @@ class RequestShapes {
   // Valid until the next call. `mask` must not be empty.
   const RequestShape& of(const uint64_t* addresses, uint32_t mask, unsigned bytes);
 
+  // Whether the last shape had to be worked out.
+  bool wasNew() const { return wasNew_; }
+
  private:
   std::vector<uint64_t> hashes_;
   std::vector<uint16_t> places_;
   std::vector<RequestShape> shapes_;
+  bool wasNew_ = false;
 };
 
 }  // namespace cupel

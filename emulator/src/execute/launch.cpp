@@ -145,7 +145,7 @@ class Dispatcher {
         share.spare = std::move(share.resident.front());
         share.resident.pop_front();
       }
-      const uint64_t spent = launch_.counters ? launch_.counters->work() : executed;
+      const uint64_t spent = launch_.counters ? launch_.counters->effort() : executed;
       if (sampleBudget && spent >= sampleBudget && (!share.resident.empty() || share.blocks < order_.count())) {
         const std::lock_guard lock(launch_.reportMutex);
         stopped_ = launch_.report.truncated = true;

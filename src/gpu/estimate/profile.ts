@@ -9,7 +9,7 @@ import { type Sample, Sampler } from "./sampling/sampler.ts"
 import type { Shortening } from "./sampling/shorten.ts"
 import { alongCurve, spread, stratify, type Stratum } from "./sampling/strata.ts"
 
-/** In the emulator's units of work, so that the result does not depend on the machine or its load. */
+/** In the emulator's units of effort, so that the result does not depend on the machine or its load. */
 const budget = {
   /** Spent even if the blocks look alike, in case some are not. */
   least: 300_000,
@@ -18,7 +18,7 @@ const budget = {
   /** For blocks that differ. */
   varied: 10_000_000,
   /** For everything. */
-  most: 50_000_000,
+  most: 32_000_000,
 }
 const maxBlocks = 4096
 /** The standard error at which sampling stops. */
@@ -72,9 +72,9 @@ function runPilots(sampler: Sampler, strata: ReadonlyArray<Stratum>): Array<Surv
   const plans = [undefined, ...shortenings]
   return strata.map((stratum, index) => {
     const blocks = spread(stratum.members, Math.min(2, stratum.members.length))
-    const attempt = (shortening: Shortening | undefined, allowance: number): Survey => {
+    const attempt = (shortening: Shortening | undefined, allowance: number, some = blocks): Survey => {
       const left = budget.most - sampler.spent
-      return { stratum, shortening, sample: sampler.sample(blocks, Math.min(allowance, left), shortening) }
+      return { stratum, shortening, sample: sampler.sample(some, Math.min(allowance, left), shortening) }
     }
     // What was too long in one stratum is not tried again in the next.
     for (; plans.length > 0; plans.shift()) {
@@ -82,12 +82,15 @@ function runPilots(sampler: Sampler, strata: ReadonlyArray<Stratum>): Array<Surv
       const survey = attempt(plans[0], plans[0] ? share / 2 : share)
       if (!survey.sample.truncated) return survey
     }
-    const rest = (budget.most - sampler.spent - budget.pilot) / Math.min(2, strata.length - index)
-    const gentlest = sampler.canShorten(shortenings[0]!) ? shortenings[1] : undefined
-    const long = attempt(gentlest, Math.max(share, rest))
-    return long.sample.truncated && sampler.canShorten(lastResort) ? attempt(lastResort, budget.pilot) : long
+    const rest = (budget.most - sampler.spent - budget.pilot / 2) / Math.min(2, strata.length - index)
+    const evenOnly = sampler.canShorten(shortenings[1]!) ? shortenings[1] : undefined
+    const long = attempt(evenOnly, Math.max(share, rest), blocks.slice(0, 1))
+    return long.sample.truncated && sampler.canShorten(lastResort) ? attempt(lastResort, budget.pilot / 2) : long
   })
 }
+
+/** How much blocks are taken to differ when only one could be run. */
+const unseenSpread = 0.1
 
 const meanWork = ({ work }: Sample) => sumOf(work, (each) => each) / work.length
 
@@ -95,7 +98,7 @@ const totalWork = ({ stratum, sample }: Survey) => stratum.size * meanWork(sampl
 
 /** The variance of the estimated total, from the differences between neighbours, as suits an evenly spread sample. */
 function variance({ stratum, sample: { work, inflation } }: Survey): number {
-  if (work.length < 2) return 0
+  if (work.length < 2) return stratum.size > 1 ? (unseenSpread * stratum.size * work[0]! * inflation) ** 2 : 0
   const spreadOfOne = sumOf(work.keys(), (i) => (work[i]! - (work[i - 1] ?? work[0]!)) ** 2) / (2 * (work.length - 1))
   return ((stratum.size * inflation) ** 2 * spreadOfOne * Math.max(0, 1 - work.length / stratum.size)) / work.length
 }
@@ -110,7 +113,7 @@ function refine(sampler: Sampler, pilot: Survey, pilots: ReadonlyArray<Survey>, 
     const { stratum, sample, shortening } = survey
     const total = otherWork + totalWork(survey)
     const share = Math.max(totalWork(survey) / total, stratum.size / (stratum.size + otherBlocks))
-    const affordable = (work: number) => (work * share) / (meanWork(sample) + blockOverhead)
+    const affordable = (effort: number) => (effort * share) / (sample.effort / sample.work.length + blockOverhead)
     const needed = (sample.work.length * variance(survey)) / (wantedError * total) ** 2 / share
     const wanted = Math.max(affordable(budget.least), Math.min(needed, affordable(budget.varied)))
     const limit = Math.min(maxBlocks, 32 * sample.work.length, affordable(budget.most - sampler.spent) / 3)
@@ -122,7 +125,7 @@ function refine(sampler: Sampler, pilot: Survey, pilots: ReadonlyArray<Survey>, 
   return survey
 }
 
-/** What starting a block and touching fresh pages cost the emulator, as work. */
+/** What starting a block and touching fresh pages cost the emulator. */
 const blockOverhead = 1000
 
 function summarize(surveys: ReadonlyArray<Survey>, blocks: number) {

@@ -8,6 +8,8 @@ import { type ShortenedModule, shortenLoops, type Shortening, skippedSymbol } fr
 
 /** The `counters` of the emulator's report. */
 interface Counters {
+  /** What accesses that follow no pattern cost the emulator beside their work. `sampleBudget` counts both. */
+  readonly surcharge?: number
   /** For each block in the order of their indices, a measure of what it did: instructions and memory transactions. */
   readonly work: ReadonlyArray<number>
   readonly buffers: ReadonlyArray<readonly [address: number, bytes: number]>
@@ -22,7 +24,8 @@ export interface Sample {
   readonly tally: Tally
   /** For each block in the order asked, as the emulator ran it. */
   readonly work: ReadonlyArray<number>
-  /** The whole work over that. */
+  readonly effort: number
+  /** The whole work over what was run. */
   readonly inflation: number
   /** How wrong shortening may have made it, as a fraction. */
   readonly error: number
@@ -33,7 +36,7 @@ export interface Sample {
 export class Sampler {
   /** The bytes of each allocation that was touched, by its address. */
   readonly buffers = new Map<number, number>()
-  /** The work of all samples so far. */
+  /** The effort of all samples so far. */
   spent = 0
   private readonly subject: Subject
   private readonly flows: ReadonlyArray<Flow>
@@ -67,14 +70,15 @@ export class Sampler {
     const report = inspector.report()
     const counters = report.counters as Counters
     for (const [address, bytes] of counters.buffers) this.buffers.set(address, bytes)
-    this.spent += sumOf(counters.work, (work) => work)
+    const effort = sumOf(counters.work, (work) => work) + (counters.surcharge ?? 0)
+    this.spent += effort
     const tally = new Map<number, InstructionCounts>()
     for (const [line, place, executions, lanes, longest, access] of counters.instructions) {
       const instruction = this.byLine.get((variant ? variant.originalLine(line) : line) ?? 0)?.[place]
       if (instruction) tally.set(instruction.index, { executions, lanes, longest, ...(access && { access }) })
     }
     const workOf = new Map(ascending.map((block, i) => [block, counters.work[i] ?? 0]))
-    const sample = { work: blocks.map((block) => workOf.get(block)!), truncated: report.truncated === true }
+    const sample = { effort, work: blocks.map((block) => workOf.get(block)!), truncated: report.truncated === true }
     if (!variant || !skipped) return { ...sample, tally, inflation: 1, error: 0 }
     return { ...sample, ...this.lengthen(tally, variant, new BigUint64Array(device.read(skipped).buffer)) }
   }
