@@ -14,7 +14,7 @@ export const surrogate: Optimizer = (context) => {
   const { space, history, random, evaluations } = context
   const model = new GaussianProcess(featuresOf(space.parameters))
   const anyNew = randomSearch(context)
-  const opening = Math.max(4, Math.min(10, Math.round(evaluations / 5)))
+  const opening = Math.max(4, Math.min(20, Math.round(evaluations / 5)))
   const neighbours = (point: Point) => random.shuffle(space.neighbours(point)).slice(0, maxNeighbours)
   let runnersUp: ReadonlyArray<Point> = []
 
