@@ -14,7 +14,7 @@ import type { KernelFile } from "./file/kernel-file.ts"
 import { type Geometry, type Launch, type Params, resolveLaunch } from "./file/launch.ts"
 import { type Macros, macrosOf, obeyMacros } from "./file/macros.ts"
 import { defaultParams } from "./parameter-space.ts"
-import { type ProbedType, probeFile, probePrefix, probeSource, readProbe } from "./signature/probe.ts"
+import { type ProbedType, probePrefix, probeSource, readProbe } from "./signature/probe.ts"
 import { deviceSource } from "./syntax/device-source.ts"
 import { type KernelDefinition, kernelsNamed, listKernels } from "./syntax/kernels.ts"
 import type { TaskSource } from "./task-source.ts"
@@ -100,7 +100,7 @@ export const buildProgram = Effect.fnUntraced(function* (
   const compiled = yield* toolchain.compile(probed).pipe(
     // The probe's errors follow from the user's, and would only confuse them.
     Effect.catchIf(
-      (error) => error._tag === "CompileError" && error.message.includes(probeFile),
+      (error) => error._tag === "CompileError" && error.message.includes(probePrefix),
       () => Effect.andThen(toolchain.compile(request), Effect.fail(unprobed(file.name, kernel, constants))),
     ),
   )

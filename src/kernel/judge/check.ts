@@ -15,7 +15,7 @@ import type { Findings } from "./admit.ts"
 import type { RequestOf } from "./judge.ts"
 import type { CheckReport } from "./reports.ts"
 import { type Station, type Stations, type Test, userTest } from "./station.ts"
-import { type FailedTrial, hasFailed, Suite, type Trial } from "./suite.ts"
+import { clearestFailure, type FailedTrial, Suite, type Trial } from "./suite.ts"
 
 /** Is the candidate right? The emulator sees it first, with all its checks; then the GPU, if there is one. */
 export const check = Effect.fn("check")(function* (
@@ -45,8 +45,8 @@ export const check = Effect.fn("check")(function* (
     const suite = new Suite(station, built, races, flipRate(trials))
     const done = yield* suite.run(chosen)
     trials.push(...done)
-    const failed = done.find((trial) => trial.outcome.status === "rejected") ?? done.find(hasFailed)
-    return failed && (yield* suite.shrink(failed as FailedTrial))
+    const failed = clearestFailure(done)
+    return failed && (yield* suite.shrink(failed))
   })
 
   let failed: FailedTrial | undefined
@@ -75,6 +75,7 @@ export const check = Effect.fn("check")(function* (
 
 function testsFor(task: Task, program: Program, { seed, thoroughness, tests }: RequestOf<"check">): Array<Test> {
   const subject = {
+    accumulates: [program, task.program].some(({ compiled }) => /\b(atom|red)\./.test(compiled.ptx)),
     geometryAt: (sizes: Sizes) => unlessRefused(() => geometryOf(program, sizes)),
     literals: [...Object.values(program.params).map(Number), ...literalsIn(program.file.source)].filter(
       Number.isInteger,
@@ -126,7 +127,7 @@ function report(
     const { test, outcome } = failed
     const at = [
       showScope(test.sizes),
-      outcome.kind === "values" && !test.given ? `with ${describeInputs(test.inputs)}` : "",
+      ["values", "precision"].includes(outcome.kind) && !test.given ? `with ${describeInputs(test.inputs)}` : "",
     ]
     const setting = [test.name === undefined ? "" : `in ${test.name}`, ...at].filter((part) => part !== "").join(", ")
     const reason = setting === "" ? outcome.reason : `${outcome.reason} [${setting}]`

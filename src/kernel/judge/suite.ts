@@ -17,7 +17,19 @@ export interface Trial<Outcome = TrialOutcome> {
 
 export type FailedTrial = Trial<Extract<TrialOutcome, { reason: string }>>
 
-export const hasFailed = (trial: Trial): trial is FailedTrial => "reason" in trial.outcome
+const hasFailed = (trial: Trial): trial is FailedTrial => "reason" in trial.outcome
+
+/** A slight error on unusual values is often the edge of a fault that another small test shows whole. */
+const isPlain = ({ test, outcome }: FailedTrial) => outcome.kind !== "precision" || test.inputs === "ordinary"
+
+const isSmall = ({ sizes }: Test) => volume(Object.values(sizes)) <= 2e5
+
+/** The failure that tells most, if there is any. */
+export function clearestFailure(trials: ReadonlyArray<Trial>): FailedTrial | undefined {
+  const failed = trials.filter(hasFailed)
+  const rejected = failed.filter(({ outcome }) => outcome.status === "rejected")
+  return rejected.find(isPlain) ?? rejected[0] ?? failed[0]
+}
 
 /** One candidate's tests on one device. */
 export class Suite {
@@ -37,13 +49,16 @@ export class Suite {
     }
   }
 
-  /** In order, until one fails. Those under way are left to finish, because to stop one costs its worker. */
+  /** In order, until one fails plainly. Those under way are left to finish, because to stop one costs its worker. */
   run(tests: ReadonlyArray<Test>): Effect.Effect<Array<Trial>, EnvironmentError> {
-    let hasAnyFailed = false
+    const failures: Array<FailedTrial> = []
     const unlessDecided = (test: Test) =>
-      Effect.suspend(() => (hasAnyFailed ? Effect.succeed([]) : Effect.map(this.try(test), (trial) => [trial]))).pipe(
-        Effect.tap((trials) => Effect.sync(() => (hasAnyFailed ||= trials.some(hasFailed)))),
-      )
+      Effect.gen({ self: this }, function* () {
+        if (failures.some(isPlain) || (failures.length > 0 && !isSmall(test))) return []
+        const trial = yield* this.try(test)
+        if (hasFailed(trial)) failures.push(trial)
+        return [trial]
+      })
     const all = Effect.forEach(tests, unlessDecided, { concurrency: this.station.pool.size + 1 })
     return Effect.map(all, (trials) => trials.flat())
   }
@@ -54,7 +69,7 @@ export class Suite {
       const { test, outcome } = failed
       if (test.given !== undefined || outcome.kind === "endless" || !this.station.info.inspects) return failed
       const space = this.station.task.sizes
-      let [smallest, trialsLeft] = [failed, volume(Object.values(test.sizes)) > 2e5 ? 6 : 60]
+      let [smallest, trialsLeft] = [failed, isSmall(test) ? 60 : 6]
       for (const name of space.names) {
         let passing = 0
         for (let failing = smallest.test.sizes[name] as number; failing - passing > 1 && trialsLeft > 0;) {

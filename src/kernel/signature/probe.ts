@@ -12,8 +12,7 @@ export interface ProbedType {
   readonly element: ElementType | undefined
 }
 
-/** The file name that the compiler's messages about the probe carry. */
-export const probeFile = "cupel-signature"
+/** Every name in the probe begins so. */
 export const probePrefix = "cupel_signature"
 
 /** A type's place in the list, from 1. `bool` is first, because it can hold nothing but 1. */
@@ -105,7 +104,7 @@ export function probeSource(kernel: string, count: number, arrays: ReadonlyArray
     ...arrays.map((name) => `decltype(&${name})`),
   ]
   const images = types.map((type, i) => `__device__ auto $${i} = $describe<${type}>();`)
-  return `\n#line 1 "${probeFile}"${machinery}${images.join("\n")}\n`.replaceAll("$", `${probePrefix}_`)
+  return `\n${machinery}${images.join("\n")}\n`.replaceAll("$", `${probePrefix}_`)
 }
 
 const headerBytes = 16

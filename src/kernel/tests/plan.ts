@@ -22,6 +22,8 @@ export interface Subject {
   readonly geometryAt: GeometryAt
   /** Numbers from its code and parameters. */
   readonly literals: ReadonlyArray<number>
+  /** It, or the task's kernel, uses atomics: a sample of blocks then says nothing of values. */
+  readonly accumulates: boolean
 }
 
 interface Wish {
@@ -34,6 +36,9 @@ interface Wish {
 }
 
 const efforts: Readonly<Record<Thoroughness, number>> = { screen: 1e6, full: 6e6 }
+
+/** For the large tests that matter most. */
+const weightFor = ({ accumulates }: Subject) => (accumulates ? 16 : 4)
 
 /** Past the reach of a 16-bit index. */
 const beyond16Bits = 70_001
@@ -50,7 +55,7 @@ export function planTests(space: SizeSpace, subject: Subject, seed: number, leve
     ...tileEdges(shapes, subject, level),
     ...stretches(shapes("stretch"), level),
     ...(level === "full" ? [...thresholds(shapes("literal"), subject), ...secondTrips(shapes("trips"), subject)] : []),
-    { sizes: space.target, weight: 4 },
+    { sizes: space.target, weight: level === "full" ? weightFor(subject) : 2 },
   ]
   const tests = new Map<number, HiddenTest>()
   for (const { sizes: wanted, inputs = "ordinary", first, weight = 1 } of wishes) {
@@ -202,7 +207,8 @@ function thresholds(shapes: Shapes, { literals }: Subject): Array<Wish> {
 }
 
 /** Beyond the point where the candidate's grid stops growing. */
-function secondTrips(shapes: Shapes, { geometryAt }: Subject): Array<Wish> {
+function secondTrips(shapes: Shapes, subject: Subject): Array<Wish> {
+  const { geometryAt } = subject
   const { names, space } = shapes
   const small = shapes.with({}, 1)
   const lines = [
@@ -215,7 +221,7 @@ function secondTrips(shapes: Shapes, { geometryAt }: Subject): Array<Wish> {
     const saturation = saturationOf(blocksAlong(geometryAt, at), far)
     const sizes = saturation === undefined ? undefined : at(Math.ceil(saturation * 1.15) + 3)
     return sizes !== undefined && space.isAssumed(space.nearest(sizes, first) ?? sizes)
-      ? [{ sizes, first, weight: 4 }]
+      ? [{ sizes, first, weight: weightFor(subject) }]
       : []
   })
   // A grid of fixed size covers one element a thread, or a few, on its first trip.

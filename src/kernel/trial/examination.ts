@@ -6,8 +6,8 @@ import type { Oracle, Rules } from "./oracle.ts"
 import { gather } from "./ranges.ts"
 import { type Fault, Rig } from "./rig.ts"
 import { runSample } from "./sampled-trial.ts"
-import { checkedCost, type TestCase } from "./test-case.ts"
-import { fitsOn } from "./trial.ts"
+import { contentsOf, type TestCase } from "./test-case.ts"
+import { faultOf, fitsOn } from "./trial.ts"
 
 export interface ExaminationRequest {
   readonly test: TestCase
@@ -35,25 +35,18 @@ export function examine({ test, rules, expected }: ExaminationRequest, device: D
   if (!fitsOn(test, device)) return { isAnswered: false }
   const rig = new Rig(device, test.call, test.deadlineMs)
   const answer = answerTo(rig, test)
-  if (answer.kind === "none") return { fault: answer.fault, isAnswered: false }
-  if (answer.kind === "large") {
-    const { blockWork, fault: endless } = answer.forecast
-    if (blockWork === Infinity) return { fault: endless, isAnswered: false }
-    const isAffordable = blockWork * checkedCost < test.effort / 2
-    const { fault } = isAffordable
-      ? runSample(rig, test.reference, answer.contents, test, blockWork)
-      : rig.run(test.reference, answer.contents, {
-          blocks: [test.reference.geometry.grid.reduce((a, b) => a * b) - 1],
-          instructionBudget: test.effort,
-        })
-    return { fault, isAnswered: false }
+  if (answer.kind === "large") return { fault: faultOf(rig, test, answer), isAnswered: false }
+  if (answer.kind === "none") {
+    // No finite output at all is what comes of adding into poison.
+    const checked = () => runSample(rig, test.reference, contentsOf(test, test.inputs), test, test.effort / 100)
+    return { fault: answer.fault ?? checked().fault, isAnswered: false }
   }
 
   const { oracle } = answer
   const { contents, windows, options } = oracle.setting
   const mismatchOf = (outputs: Outputs, strictly = rules) => {
     const agreement = oracle.judge(rig, { outputs }, strictly)
-    return "mismatch" in agreement ? agreement.mismatch : undefined
+    return "mismatch" in agreement ? agreement.mismatch.reason : undefined
   }
   const { fault, usesAtomics } = rig.run(test.reference, contents, { ...options, checks: true })
   const schedules = fault?.kind === "race" || usesAtomics || !device.inspector ? [1, 2, 3] : []

@@ -12,11 +12,26 @@ interface WrongElement {
   readonly isOffLimits: boolean
 }
 
+export interface Mismatch {
+  /** `precision` if every wrong value is nearly right. */
+  readonly kind: "values" | "precision"
+  readonly reason: string
+}
+
+const slightError = 0.1
+
+const worstError = (elements: ReadonlyArray<WrongElement>) =>
+  Math.max(...elements.map(({ actual, expected }) => Math.abs(actual / expected - 1)))
+
 /** The wrong elements that a pattern is looked for in. */
 const examined = 2000
 
 /** A wrong output in words that a model can act on: the first wrong element, and what the wrong ones have in common. */
-export function describeMismatch(expectation: Expectation, actual: Uint8Array, { wrong, allowed }: Difference): string {
+export function describeMismatch(
+  expectation: Expectation,
+  actual: Uint8Array,
+  { wrong, allowed }: Difference,
+): Mismatch {
   const { window, column, values } = expectation
   const { name, role, element, length } = window.buffer
   const [got, initial] = [numbersIn(actual, column.type), numbersIn(expectation.initial, column.type)]
@@ -50,7 +65,10 @@ export function describeMismatch(expectation: Expectation, actual: Uint8Array, {
   const spot = isWhole ? layout(elements, wrong.length, last, length) : undefined
   const count = `${wrong.length} of ${expectation.length}${isWhole ? "" : " sampled"} elements ${wrong.length > 1 ? "are" : "is"} wrong`
   const sentences = [headline, `${count}${spot === undefined ? "" : `: ${spot}`}.`, kinship(elements, expectation)]
-  return sentences.filter((sentence) => sentence !== undefined).join(" ")
+  return {
+    kind: isFloat(column.type) && worstError(elements) < slightError ? "precision" : "values",
+    reason: sentences.filter((sentence) => sentence !== undefined).join(" "),
+  }
 }
 
 /** Where the wrong elements lie. */
@@ -81,7 +99,7 @@ function kinship(elements: ReadonlyArray<WrongElement>, { window, column, values
   const isClose = (a: number, b: number) => Math.abs(a - b) <= 1e-4 * Math.abs(b)
   const { actual, expected, isOffLimits } = elements[0] as WrongElement
   if (isOffLimits) return undefined
-  if (all((each) => each.isUnwritten)) return "The kernel does not write these: look at the grid and the guards."
+  if (all((each) => each.isUnwritten)) return "They are as they were before: look at the grid, the guards and the tail."
   if (all((each) => !Number.isFinite(each.actual))) {
     return "They are not finite: look for overflow, 0/0 or infinity minus infinity."
   }
@@ -89,8 +107,8 @@ function kinship(elements: ReadonlyArray<WrongElement>, { window, column, values
   if (window.buffer.role === "out" && all((each) => isClose(each.actual, each.before + each.expected))) {
     return `The kernel adds to what ${window.buffer.name} held before.`
   }
-  const worst = Math.max(...elements.map((each) => Math.abs(each.actual / each.expected - 1)))
-  if (isFloat(column.type) && worst < 0.1) {
+  const worst = worstError(elements)
+  if (isFloat(column.type) && worst < slightError) {
     return `The relative errors reach ${worst.toPrecision(2)}: precision is lost, or a small term is missing.`
   }
   if (elements.length < 4) return undefined

@@ -5,7 +5,7 @@ import { isFloat } from "../signature/element.ts"
 import { numbersIn } from "../signature/scalars.ts"
 import { columnsOf, jitterPattern } from "../tests/values.ts"
 import { type Difference, type Expectation, expectationsOf, type Outputs, Spread, type Window } from "./expectation.ts"
-import { describeMismatch } from "./mismatch.ts"
+import { describeMismatch, type Mismatch } from "./mismatch.ts"
 import type { Contents, Rig, Runnable, RunOptions } from "./rig.ts"
 import { medianMagnitude, reorderingFactor, spreadFactor } from "./tolerance.ts"
 
@@ -31,7 +31,7 @@ export interface Claim {
   readonly source?: { readonly runnable: Runnable; readonly options: RunOptions } | undefined
 }
 
-export type Agreement = { readonly excused: number } | { readonly mismatch: string }
+export type Agreement = { readonly excused: number } | { readonly mismatch: Mismatch }
 
 const disturbedRuns = 16
 

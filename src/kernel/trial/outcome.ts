@@ -1,3 +1,4 @@
+import type { Mismatch } from "./mismatch.ts"
 import type { Fault } from "./rig.ts"
 
 /** How much of a test was done: every output, the outputs of some blocks, or only the safety of some blocks. */
@@ -5,7 +6,11 @@ export type Coverage = "full" | "sampled" | "safety"
 
 export type TrialOutcome =
   | { readonly status: "passed"; readonly coverage: Coverage; readonly compared: number; readonly excused: number }
-  | { readonly status: "rejected" | "undecided"; readonly kind: Fault["kind"] | "values"; readonly reason: string }
+  | {
+      readonly status: "rejected" | "undecided"
+      readonly kind: Fault["kind"] | Mismatch["kind"]
+      readonly reason: string
+    }
   /** The test is too large for this device, or the task's own kernel has no answer to it. */
   | { readonly status: "skipped"; readonly cause: "size" | "reference" }
 

@@ -3,13 +3,16 @@ import { outputsOf } from "../call.ts"
 import { volume } from "../tests/landmarks.ts"
 import { blockWriting, neighbours, sampleBlocks } from "./block-sample.ts"
 import type { Outputs, Window } from "./expectation.ts"
-import { Oracle, type Rules } from "./oracle.ts"
+import { type Claim, Oracle, type Rules } from "./oracle.ts"
 import { failure, skipped, type TrialOutcome } from "./outcome.ts"
 import { gather, type Range, sizeOf } from "./ranges.ts"
 import type { Contents, Rig, Runnable, RunReport } from "./rig.ts"
-import { checkedCost, forecast, type Forecast, type TestCase } from "./test-case.ts"
+import { bufferWork, checkedCost, forecast, type Forecast, type TestCase } from "./test-case.ts"
 
-const maxBlocks = 12
+/** What it may cost to run the whole of a candidate that seems to leave elements out: some tens of seconds. */
+const settlingEffort = 5e8
+
+const safe: TrialOutcome = { status: "passed", coverage: "safety", compared: 0, excused: 0 }
 
 /** Runs as many telling blocks with the checks on as `effort` pays for. An `endless` fault is not to be trusted. */
 export function runSample(
@@ -18,17 +21,12 @@ export function runSample(
   contents: Contents,
   { effort, seed }: TestCase,
   blockWork: number,
+  maxBlocks = 12,
 ): RunReport & { readonly blocks: ReadonlyArray<number> } {
   const count = Math.max(1, Math.min(maxBlocks, Math.floor(effort / (2 * checkedCost * blockWork))))
   const blocks = sampleBlocks(runnable.geometry.grid, count, new Random(seed))
   const instructionBudget = 1e6 + 10 * count * blockWork
   return { ...rig.run(runnable, contents, { blocks, checks: true, instructionBudget, scheduleSeed: 1 + seed }), blocks }
-}
-
-/** The candidate's blocks seem to write too few elements between them: this share of what the reference writes. */
-export interface Shortfall {
-  readonly status: "short"
-  readonly share: number
 }
 
 /**
@@ -42,29 +40,25 @@ export function sampledTrial(
   reference: Forecast,
   candidate: Runnable,
   rules: Rules,
-): TrialOutcome | Shortfall {
-  const { blockWork, fault: early } = forecast(rig, candidate, contents, test.effort / 2)
+): TrialOutcome {
+  const { blockWork, work, fault: early } = forecast(rig, candidate, contents, test.effort / 2)
   if (blockWork === Infinity) return skipped("size")
   if (early !== undefined) return failure(early)
   const sample = runSample(rig, candidate, contents, test, blockWork)
   // The others may wait for a block that is not in the sample.
   if (sample.fault?.kind === "endless" && sample.usesAtomics) return skipped("size")
   if (sample.fault !== undefined) return failure(sample.fault)
-  const safe: TrialOutcome = { status: "passed", coverage: "safety", compared: 0, excused: 0 }
   if (sample.usesAtomics || reference.blockWork > test.effort / 2) return safe
 
   const written = outputsOf(test.call).map((buffer) => ({ buffer, ranges: rig.written(buffer) }))
   const outputs = rig.read(written)
   const layout = reference.blockWork * checkedCost * 8 < test.effort ? layoutOf(rig, test, contents) : undefined
-  if (layout !== undefined) {
-    rig.run(candidate, contents, { blocks: [0], checks: true })
-    const first = sizeOf(rig.written(layout.buffer))
-    const usual =
-      sizeOf(written.find(({ buffer }) => buffer.name === layout.buffer.name)?.ranges ?? []) / sample.blocks.length
-    const inner = volume(test.reference.geometry.grid.map((extent) => Math.max(1, extent - 1)))
-    const needed = Math.min(layout.buffer.length, sizeOf(layout.footprint) * inner)
-    const share = (Math.max(first, usual) * volume(candidate.geometry.grid)) / needed
-    if (share < 0.9) return { status: "short", share }
+  const share = layout && shareWritten(rig, test, contents, candidate, layout, written, sample.blocks.length)
+  const room = share === undefined ? 0 : share < 0.9 ? settlingEffort : test.effort - bufferWork(test.call) / 8
+  if (work < room) return wholeCandidateTrial(rig, test, contents, reference, candidate, rules)
+  if (share !== undefined && share < 0.55) {
+    const reason = `by a sample, its blocks write only ${Math.round(100 * share)}% as many elements as the task's, and the whole launch is too large for the emulator. Does the grid cover everything?`
+    return { status: "undecided", kind: "values", reason }
   }
 
   const blocks = referenceBlocks(test, reference.blockWork, layout, written)
@@ -76,16 +70,67 @@ export function sampledTrial(
   const shared = changedIn(written, rig.initial(written, contents), rig.read(written))
   const windows = shared.map(({ window }) => window)
   const oracle = new Oracle(rig, test.reference, { contents, windows, seed: test.seed, options }, rig.read(windows))
-  if (oracle.size === 0 || oracle.countNonFinite() > 0) return safe
   const claim = {
     outputs: shared.map(({ positions, window }, i) =>
       gather(outputs[i] as Uint8Array, positions, window.buffer.element.bytes),
     ),
     source: { runnable: candidate, options: { blocks: sample.blocks, instructionBudget: 10 * test.effort } },
   }
+  return verdictOn(rig, oracle, claim, rules)
+}
+
+/** A sample of the candidate's blocks cannot show what none of them writes. So all run, beside some of the reference's. */
+function wholeCandidateTrial(
+  rig: Rig,
+  test: TestCase,
+  contents: Contents,
+  reference: Forecast,
+  candidate: Runnable,
+  rules: Rules,
+): TrialOutcome {
+  const { blocks } = runSample(
+    rig,
+    test.reference,
+    contents,
+    { ...test, effort: test.effort / 4 },
+    reference.blockWork,
+    256,
+  )
+  const windows = outputsOf(test.call).map((buffer) => ({ buffer, ranges: rig.written(buffer) }))
+  const oracle = new Oracle(
+    rig,
+    test.reference,
+    { contents, windows, seed: test.seed, options: { blocks } },
+    rig.read(windows),
+  )
+  const options = { instructionBudget: 4 * settlingEffort }
+  const { fault } = rig.run(candidate, contents, options)
+  if (fault !== undefined) return fault.kind === "endless" ? skipped("size") : failure(fault)
+  return verdictOn(rig, oracle, { outputs: rig.read(windows), source: { runnable: candidate, options } }, rules)
+}
+
+function verdictOn(rig: Rig, oracle: Oracle, claim: Claim, rules: Rules): TrialOutcome {
+  if (oracle.size === 0 || oracle.countNonFinite() > 0) return safe
   const agreement = oracle.judge(rig, claim, rules)
-  if ("mismatch" in agreement) return { status: "rejected", kind: "values", reason: agreement.mismatch }
+  if ("mismatch" in agreement) return { status: "rejected", ...agreement.mismatch }
   return { status: "passed", coverage: "sampled", compared: oracle.size, excused: agreement.excused }
+}
+
+/** How many elements the candidate's blocks seem to write between them, over how many the reference's do at least. */
+function shareWritten(
+  rig: Rig,
+  test: TestCase,
+  contents: Contents,
+  candidate: Runnable,
+  { buffer, footprint }: NonNullable<ReturnType<typeof layoutOf>>,
+  written: ReadonlyArray<Window>,
+  sampled: number,
+): number {
+  rig.run(candidate, contents, { blocks: [0], checks: true })
+  const usual = sizeOf(written.find((window) => window.buffer.name === buffer.name)?.ranges ?? []) / sampled
+  const inner = volume(test.reference.geometry.grid.map((extent) => Math.max(1, extent - 1)))
+  const needed = Math.min(buffer.length, sizeOf(footprint) * inner)
+  return (Math.max(sizeOf(rig.written(buffer)), usual) * volume(candidate.geometry.grid)) / needed
 }
 
 /** What the reference's first block writes of the longest output, and how that moves along each axis of the grid. */

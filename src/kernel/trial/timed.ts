@@ -45,7 +45,7 @@ function subjectsOf({ test, kernels }: TimedRequest<unknown>, device: Device): A
         const agreement = oracleOf(run).judge(rig, { outputs: rig.read(windows) }, rules)
         device.inspector?.reset()
         if ("mismatch" in agreement)
-          throw new Error(`${name} is wrong in timed launch ${run + 1}: ${agreement.mismatch}`)
+          throw new Error(`${name} is wrong in timed launch ${run + 1}: ${agreement.mismatch.reason}`)
       },
     }
   })

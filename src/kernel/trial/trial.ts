@@ -4,9 +4,9 @@ import { volume } from "../tests/landmarks.ts"
 import { type Answer, answerTo } from "./answer.ts"
 import type { Rules } from "./oracle.ts"
 import { failure, skipped, type TrialOutcome } from "./outcome.ts"
-import { Rig, type Runnable } from "./rig.ts"
+import { type Fault, Rig, type Runnable } from "./rig.ts"
 import { runSample, sampledTrial } from "./sampled-trial.ts"
-import { bufferWork, checkedCost, forecast, type TestCase } from "./test-case.ts"
+import { checkedCost, forecast, type TestCase } from "./test-case.ts"
 
 export interface TrialRequest {
   readonly test: TestCase
@@ -15,9 +15,6 @@ export interface TrialRequest {
   /** The task's own kernel races, harmlessly, so a race in it does not put a test outside the contract. */
   readonly taskRaces: boolean
 }
-
-/** What a sample's shortfall may cost to settle by running everything: about half a minute. */
-const settlingEffort = 1e9
 
 export const fitsOn = ({ call }: TestCase, { info }: Device): boolean =>
   call.buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0) < 0.8 * info.memoryBytes
@@ -29,32 +26,30 @@ export function runTrial(request: TrialRequest, device: Device): TrialOutcome {
   const rig = new Rig(device, test.call, test.deadlineMs)
   const answer = answerTo(rig, test)
   if (answer.kind === "none") return skipped("reference")
-  if (answer.kind === "whole") return wholeTrial(rig, request, answer)
-
-  const sampled = sampledTrial(rig, test, answer.contents, answer.forecast, candidate, rules)
-  if (sampled.status === "rejected" && answer.forecast.blockWork < Infinity) {
-    const { fault } = runSample(rig, test.reference, answer.contents, test, answer.forecast.blockWork)
-    return fault === undefined || (fault.kind === "race" && request.taskRaces) ? sampled : skipped("reference")
-  }
-  if (sampled.status !== "short") return sampled
-  const affordable = answer.forecast.work + bufferWork(test.call) < settlingEffort / 4
-  const whole = affordable ? answerTo(rig, { ...test, effort: settlingEffort }) : undefined
-  if (whole?.kind === "whole") return wholeTrial(rig, request, whole)
-  if (sampled.share > 0.55) return { status: "passed", coverage: "safety", compared: 0, excused: 0 }
-  const reason = `by a sample, its blocks write only ${Math.round(100 * sampled.share)}% as many elements as the task's, and the whole launch is too large for the emulator. Does the grid cover everything?`
-  return { status: "undecided", kind: "values", reason }
-}
-
-function wholeTrial(rig: Rig, request: TrialRequest, answer: Extract<Answer, { kind: "whole" }>): TrialOutcome {
-  const outcome = challenge(rig, request, answer)
-  if (outcome.status !== "rejected" || !rig.device.inspector) return outcome
+  const outcome =
+    answer.kind === "whole"
+      ? wholeTrial(rig, request, answer)
+      : sampledTrial(rig, test, answer.contents, answer.forecast, candidate, rules)
+  if (outcome.status !== "rejected" || !device.inspector) return outcome
   // The reference ran without the costly checks. If it fails them here, its answer means nothing.
-  const { contents, options } = answer.oracle.setting
-  const { fault } = rig.run(request.test.reference, contents, { ...options, checks: true })
-  return fault === undefined || (fault.kind === "race" && request.taskRaces) ? outcome : skipped("reference")
+  const fault = faultOf(rig, test, answer)
+  const isSound = fault === undefined || fault.kind === "endless" || (fault.kind === "race" && request.taskRaces)
+  return isSound ? outcome : skipped("reference")
 }
 
-function challenge(
+/** What the emulator's checks find in the reference, on as much of the test as is affordable. */
+export function faultOf(rig: Rig, test: TestCase, answer: Exclude<Answer, { kind: "none" }>): Fault | undefined {
+  const { reference, effort } = test
+  const contents = answer.kind === "whole" ? answer.oracle.setting.contents : answer.contents
+  const blocks = volume(reference.geometry.grid)
+  const blockWork = answer.kind === "whole" ? answer.work / blocks : answer.forecast.blockWork
+  if (blockWork * blocks * checkedCost <= effort)
+    return rig.run(reference, contents, { checks: true, instructionBudget: 4 * effort }).fault
+  if (blockWork * checkedCost < effort) return runSample(rig, reference, contents, test, blockWork).fault
+  return rig.run(reference, contents, { blocks: [blocks - 1], instructionBudget: effort }).fault
+}
+
+function wholeTrial(
   rig: Rig,
   { test, candidate, rules }: TrialRequest,
   { oracle, work }: Extract<Answer, { kind: "whole" }>,
@@ -78,6 +73,6 @@ function challenge(
   if (fault !== undefined) return failure(fault)
 
   const agreement = oracle.judge(rig, { outputs: rig.read(windows), source: { runnable: candidate, options } }, rules)
-  if ("mismatch" in agreement) return { status: "rejected", kind: "values", reason: agreement.mismatch }
+  if ("mismatch" in agreement) return { status: "rejected", ...agreement.mismatch }
   return { status: "passed", coverage: "full", compared: oracle.size, excused: agreement.excused }
 }

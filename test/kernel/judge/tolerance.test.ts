@@ -1,0 +1,194 @@
+import { describe, expect, test } from "vitest"
+import { accepts, check, edit, rejects } from "../../support/verdicts.ts"
+
+describe("a variance", () => {
+  const task = `// cupel: size ROWS = 64, COLS = 512
+// cupel: assume ROWS <= 300 and COLS <= 5000
+// cupel: in x[ROWS * COLS]
+// cupel: out y[ROWS * COLS]
+// cupel: block 32
+// cupel: grid ceil(ROWS / 32)
+__global__ void normalise(const float* x, float* y, int ROWS, int COLS) {
+  int r = blockIdx.x * 32 + threadIdx.x;
+  if (r >= ROWS) return;
+  x += r * COLS; y += r * COLS;
+  float mean = 0, var = 0;
+  /*sums*/ for (int c = 0; c < COLS; c++) mean += x[c];
+  mean /= COLS;
+  for (int c = 0; c < COLS; c++) var += (x[c] - mean) * (x[c] - mean);
+  var /= COLS; /*end*/
+  for (int c = 0; c < COLS; c++) y[c] = (x[c] - mean) / sqrtf(var + 1e-5f);
+}`
+  const sums = (code) => edit(task, /\/\*sums[^]*end\*\//, code)
+  const welford =
+    "for (int c = 0; c < COLS; c++) { float d = x[c] - mean; mean += d / (c + 1); var += d * (x[c] - mean); } var /= COLS;"
+  const moments = (
+    type,
+  ) => `${type} s = 0, q = 0; for (int c = 0; c < COLS; c++) { s += x[c]; q += (${type})x[c] * x[c]; }
+    mean = s / COLS; var = fmax(q / COLS - s / COLS * s / COLS, (${type})0);`
+  accepts("Welford's method, with rsqrtf", task, edit(sums(welford), "/ sqrtf", "* rsqrtf"))
+  accepts("moments in double, which are more accurate", task, sums(moments("double")))
+  rejects("moments in float, which cancel", task, sums(moments("float")), /should be/)
+  rejects("a dropped epsilon", task, edit(task, "1e-5f", "1e-12f"), /should be/)
+})
+
+describe("an activation", () => {
+  const kernel = (expression, extra = "") => `// cupel: size N = 100000
+// cupel: in x[N]
+// cupel: out y[N]
+// cupel: block 128
+// cupel: grid ceil(N / 128)
+${extra}
+__global__ void f(const float* x, float* y, int N) {
+  int i = blockIdx.x * 128 + threadIdx.x;
+  if (i < N) { float v = x[i], u = 0.7978845608f * (v + 0.044715f * v * v * v); y[i] = ${expression}; }
+}`
+  const gelu = kernel("0.5f * v * (1 + tanhf(u))")
+  accepts(
+    "GELU as a fast sigmoid, which is more accurate in the tail",
+    gelu,
+    kernel("__fdividef(v, 1 + __expf(-2 * u))"),
+  )
+  rejects("a cruder GELU", gelu, kernel("v / (1 + __expf(-1.702f * v))"), /should be/)
+  rejects("a sigmoid that overflows", kernel("1 / (1 + expf(-v))"), kernel("expf(v) / (1 + expf(v))"), /NaN|is 0,/)
+  rejects("a kernel that is right for positive inputs only", kernel("fmaxf(v, 0)"), kernel("v"), /should be 0/)
+  rejects("zeros where the outputs are tiny", kernel("v * 1e-20f"), kernel("0"), /all zero/)
+  accepts(
+    "fast intrinsics, in a task that is finite for positive inputs only",
+    kernel("logf(v) + sinf(v)"),
+    kernel("__logf(v) + __sinf(v)"),
+  )
+  rejects("an error there", kernel("logf(v)"), kernel("log2f(v) * 0.69f"), /should be/)
+  accepts(
+    "a crude answer within the task's tolerance",
+    kernel("v / 3", "// cupel: tolerance rtol = 1e-2"),
+    kernel("v * 0.333f"),
+  )
+  rejects(
+    "an intrinsic that the tolerance rules out",
+    kernel("expf(v)", "// cupel: tolerance rtol = 0"),
+    kernel("__expf(v)"),
+    /should be/,
+  )
+})
+
+describe("a sum", () => {
+  const kernel = (body, launch = "ceil(N / 256)") => `// cupel: size N = 200000
+// cupel: assume N <= 400000
+// cupel: in x[N]
+// cupel: inout total[1] fill(0)
+// cupel: block 256
+// cupel: grid ${launch}
+__global__ void sum(const float* x, float* total, int N) { int i = blockIdx.x * 256 + threadIdx.x; ${body} }`
+  const tree = kernel(
+    `__shared__ float s[256]; float v = 0; for (; i < N; i += 256) v += x[i]; s[threadIdx.x] = v;
+     for (int d = 128; d > 0; d /= 2) { __syncthreads(); if (threadIdx.x < d) s[threadIdx.x] += s[threadIdx.x + d]; }
+     if (threadIdx.x == 0) *total = s[0];`,
+    "1",
+  )
+  const warps = kernel(`float v = i < N ? x[i] : 0; for (int d = 16; d > 0; d /= 2) v += __shfl_down_sync(~0u, v, d);
+    if (threadIdx.x % 32 == 0) atomicAdd(total, v);`)
+  accepts("a worse order than the task's tree", tree, warps)
+  rejects("one dropped term among 70,000", tree, edit(warps, "i < N ?", "i < N && i != 66000 ?"), /should be/)
+})
+
+describe("integers decided by floats", () => {
+  const mandelbrot = (point, step) => `// cupel: size W = 128, H = 96
+// cupel: assume W <= 400 and H <= 400
+// cupel: out counts[W * H]
+// cupel: block 16, 16
+// cupel: grid ceil(W / 16), ceil(H / 16)
+__global__ void escape(int* counts, int W, int H) {
+  int i = blockIdx.x * 16 + threadIdx.x, j = blockIdx.y * 16 + threadIdx.y, n = 0;
+  if (i >= W || j >= H) return;
+  float ${point}, x = 0, y = 0;
+  while (n < 200 && x * x + y * y <= 4) { ${step} n++; }
+  counts[j * W + i] = n;
+}`
+  const task = mandelbrot(
+    "a = -2 + 3.0f * i / W, b = -1.2f + 2.4f * j / H",
+    "float t = x * x - y * y + a; y = 2 * x * y + b; x = t;",
+  )
+  const other = mandelbrot(
+    "a = fmaf(i, 3.0f / W, -2), b = fmaf(j, 2.4f / H, -1.2f)",
+    "float t = (x + y) * (x - y) + a; y = 2 * x * y + b; x = t;",
+  )
+
+  test("the edge of the Mandelbrot set is excused, and counted", async () => {
+    const report = await check(task, other)
+    expect([report.status, report.reason]).toEqual(["accepted", undefined])
+    expect(report.excused).toBeGreaterThan(0)
+    expect(report.notes.join()).toContain(`${report.excused} integer outputs differ`)
+  })
+  rejects("a smaller escape radius", task, edit(other, "<= 4)", "<= 3.99f)"), /should be/)
+
+  const argmax = `// cupel: size ROWS = 200, COLS = 40
+// cupel: in x[ROWS * COLS]
+// cupel: out best[ROWS]
+// cupel: block 32
+// cupel: grid ceil(ROWS / 32)
+__global__ void argmax(const float* x, int* best, int ROWS, int COLS) {
+  int r = blockIdx.x * 32 + threadIdx.x, at = 0;
+  if (r >= ROWS) return;
+  for (int c = 1; c < COLS; c++) if (x[r * COLS + c] > x[r * COLS + at]) at = c;
+  best[r] = at;
+}`
+  rejects("an exact tie broken the other way", argmax, edit(argmax, "] > x[", "] >= x["), /should be/)
+  rejects("an index kept in 16 bits", argmax, edit(argmax, ", at = 0;", "; unsigned short at = 0;"), /COLS = \d{5}/)
+})
+
+describe("element types", () => {
+  const dot = (type, accumulator) => `// cupel: size M = 64, K = 256
+// cupel: assume M <= 500 and K <= 3000
+// cupel: in A[M * K], x[K]
+// cupel: out y[M]
+// cupel: block 32
+// cupel: grid ceil(M / 32)
+#include <cuda_fp16.h>
+#include <cuda_bf16.h>
+__global__ void gemv(const ${type}* A, const ${type}* x, ${type}* y, int M, int K) {
+  int r = blockIdx.x * 32 + threadIdx.x;
+  if (r >= M) return;
+  ${accumulator} sum = 0.0f;
+  for (int k = 0; k < K; k++) sum += (${accumulator})A[r * K + k] * (${accumulator})x[k];
+  y[r] = sum;
+}`
+  const backwards = (source) => edit(source, "int k = 0; k < K; k++", "int k = K - 1; k >= 0; k--")
+  for (const [type, wide, narrow] of [
+    ["__half", "float", "__half"],
+    ["__nv_bfloat16", "float", "__nv_bfloat16"],
+    ["double", "double", "float"],
+  ]) {
+    accepts(`${type} summed in another order`, dot(type, wide), backwards(dot(type, wide)))
+    rejects(`${type} summed in ${narrow}`, dot(type, wide), dot(type, narrow), /should be/)
+  }
+
+  const structs = `// cupel: size N = 5000
+// cupel: arg dt = 0.01
+// cupel: inout bodies[N]
+// cupel: in weights[3] range(1, 2), masks[N]
+// cupel: block 64
+// cupel: grid ceil(N / 64)
+struct Body { float3 at; bool alive; double speed; long long id; unsigned char age[2]; };
+__constant__ float weights[4];
+__global__ void step(Body* bodies, const ushort2* masks, float dt, size_t N) {
+  size_t i = blockIdx.x * 64 + threadIdx.x;
+  if (i >= N) return;
+  Body& b = bodies[i];
+  if (b.alive) b.at.y += dt * b.speed * weights[2];
+  b.id = b.id * 1048577 + masks[i].y;
+  b.age[1]++;
+}`
+  accepts(
+    "a struct, with a constant array",
+    structs,
+    edit(structs, "dt * b.speed * weights[2]", "b.speed * (dt * weights[2])"),
+  )
+  rejects(
+    "the last bit of a 64-bit member",
+    structs,
+    edit(structs, "b.age[1]++", "b.age[1]++; if (b.id > 1LL << 60) b.id ^= 1"),
+    /member at byte 24/,
+  )
+  rejects("an ignored bool", structs, edit(structs, "if (b.alive)", ""), /member at byte 4/)
+})
