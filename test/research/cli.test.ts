@@ -1,0 +1,108 @@
+// The commands and examples, on real kernels.
+import { spawn } from "node:child_process"
+import { once } from "node:events"
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { expect, onTestFinished, test, vi } from "vitest"
+import { scriptBeside } from "../../src/base/paths.ts"
+import { cupel } from "../support/cli.ts"
+import { modelServer } from "../support/model-server.ts"
+import { runExample } from "../support/run-example.ts"
+import { scratch } from "../support/scratch.ts"
+import { journalOf } from "../support/toy-run.ts"
+import { gate } from "../support/toy-target.ts"
+
+const main = scriptBeside(new URL("../../src/cli/main.ts", import.meta.url).href, "main")
+
+const doubling = (block, factor = "2.0f") => `// cupel: size N = 1048576
+// cupel: in x[N]
+// cupel: out y[N]
+// cupel: block ${block}
+// cupel: grid ceil(N / block_size_x)
+__global__ void twice(const float* x, float* y, int N) {
+  int i = blockIdx.x * blockDim.x + threadIdx.x;
+  if (i < N) y[i] = ${factor} * x[i];
+}
+`
+const fenced = (code) => `\`\`\`cuda\n${code}\`\`\``
+
+function withTask() {
+  const cwd = scratch()
+  writeFileSync(join(cwd, "twice.cu"), doubling(2))
+  return cwd
+}
+
+test("a killed cupel tune resumes from its folder alone, and replays offline to the same winner", async () => {
+  const [cwd, { open, opened }] = [withTask(), gate()]
+  const replies = [fenced(doubling(256, "3.0f")), fenced(doubling(256))]
+  const server = await modelServer(({ index }) =>
+    index === 1 ? (open(), { fault: "stall" }) : replies[Math.min(index, 1)],
+  )
+  const flags = "twice.cu --run-dir run --candidates 1 --iterations 2 --no-rewrites --device emulator".split(" ")
+  const env = { ...process.env, ...server.env }
+  const child = spawn(process.execPath, [...main.execArgv, main.path, "tune", ...flags], { cwd, env, stdio: "ignore" })
+  const exit = once(child, "exit")
+  await Promise.race([opened, exit])
+  child.kill("SIGKILL")
+  expect(await exit).toEqual([null, "SIGKILL"])
+  rmSync(join(cwd, "twice.cu"))
+
+  const resumed = await cupel(["resume", "run", "--json"], { cwd })
+  expect(resumed.status, resumed.stderr).toBe(0)
+  const [result] = resumed.lines()
+  expect(result.candidates.map(({ status }) => status)).toEqual(["rejected", "accepted"])
+  expect(result.speedup).toBeGreaterThan(2)
+  expect(server.requests).toHaveLength(3)
+  expect(server.requests[2].prompt).toBe(server.requests[1].prompt)
+  expect(readFileSync(result.report, "utf8")).toContain("estimated for L40S")
+
+  await server.close()
+  const journal = journalOf(join(cwd, "run"))
+  const replayed = await cupel(["resume", "run", "--replay", "--out", "again.cu", "--json"], { cwd })
+  expect(replayed.lines()[0]).toMatchObject({ speedup: result.speedup, winner: result.winner })
+  expect(readFileSync(join(cwd, "again.cu"), "utf8")).toBe(readFileSync(result.out, "utf8"))
+  expect(journalOf(join(cwd, "run"))).toEqual(journal)
+})
+
+test("cupel experiment prints its table, and cupel report writes its report again", async () => {
+  const cwd = withTask()
+  const experiment = {
+    tasks: ["twice.cu"],
+    strategies: { refine: { rewrites: false }, beam: { search: "beam", rewrites: false } },
+    seeds: 1,
+    budget: { evaluations: 1 },
+  }
+  writeFileSync(join(cwd, "small.json"), JSON.stringify(experiment))
+  const server = await modelServer([fenced(doubling(256))])
+  const { status, stdout, stderr } = await cupel(["experiment", "small.json", "--device", "emulator"], {
+    cwd,
+    env: server.env,
+  })
+  expect(status, stderr).toBe(0)
+  expect(stdout).toMatch(/estimated for L40S[^]*Speedup \(95%\) +pass@1 +fast_0[^]*beam over refine +1.00x +0\/1\/0/)
+
+  const report = await cupel(["report", ".cupel/experiments/small", "--out", "copy.html"], { cwd })
+  expect(readFileSync(report.stdout.trim(), "utf8")).toContain("mean speedup with")
+})
+
+/** Runs an example as if from the task's folder, with a model whose every kernel is the good one. */
+async function example(file, ...args) {
+  const [cwd, { argv }] = [withTask(), process]
+  const moved = vi.spyOn(process, "cwd").mockReturnValue(cwd)
+  process.argv = ["node", file, join(cwd, "twice.cu"), ...args]
+  onTestFinished(() => void (moved.mockRestore(), (process.argv = argv)))
+  return runExample(`research/${file}`, [fenced(doubling(256))])
+}
+
+test("the example compares its own policy with a built-in one", async () => {
+  const { output, requests } = await example("compare.ts")
+  expect(output).toMatch(/annealing over refine: \d\.\d\dx, unclear/)
+  expect(existsSync(output.split("\n").at(-1))).toBe(true)
+  expect(requests.some(({ prompt }) => prompt.includes("Try a different technique."))).toBe(true)
+})
+
+test("the example shares a search between models, and stops early", async () => {
+  const { output, requests } = await example("several-models.ts", "openai-compatible:a", "openai-compatible:b")
+  expect(output).toMatch(/x, estimated\nopenai-compatible:a: \d+ calls\nopenai-compatible:b: \d+ calls/)
+  expect(requests.length).toBeLessThan(20)
+})
