@@ -21,7 +21,10 @@ const load = <Module>(name: string, importing: () => Promise<Module>) =>
       }),
   })
 
-export const loadBullmq = load("bullmq", () => import("bullmq"))
+export const loadBullmq: Effect.Effect<typeof import("bullmq"), EnvironmentError> = load(
+  "bullmq",
+  () => import("bullmq"),
+)
 
 /** A command, or anything else that Redis may refuse. */
 export const ask = <A>(address: QueueAddress, command: () => Promise<A>): Effect.Effect<A, EnvironmentError> =>

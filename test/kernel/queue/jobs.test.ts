@@ -36,7 +36,8 @@ describe.skipIf(!hasRedis)("jobs on a queue", () => {
     expect(reports.map(({ seed }) => seed)).toEqual(seeds)
     expect(new Set(reports.flatMap(({ notes }) => notes))).toEqual(new Set(["a", "b"]))
     expect(workers.flatMap((each) => each.of("started"))).toHaveLength(40)
-    await until(() => !/:wanted:|-0$/m.test(redis.cli("keys", "*")))
+    const { connection } = rawQueue(redis.url)
+    await until(async () => !(await connection.keys("*")).some((key) => /:wanted:|-0$/.test(key)))
   })
 
   test("bytes, absent fields and typed failures arrive as they left", async () => {
