@@ -14,6 +14,8 @@ struct Linkage {
   std::vector<uint32_t> functions;              // to be decoded, in the order of `program.routines`
   std::map<uint32_t, uint64_t> addresses;       // of shared variables and kernel parameters
   std::map<uint64_t, uint32_t> constantPlanes;  // by value
+  uint64_t sharedEnd = 0;
+  uint64_t reservedShared = 0;
 };
 
 struct VirtualRegister {
@@ -50,6 +52,8 @@ class RoutineBuilder {
   Slot slotOf(const ptx::Operand& operand, uint32_t literalBytes = 8);
   void transfer(Decoder& decoder, const ptx::Operand& operand, Slot slot, bool toSlot);
   void storeResults(Decoder& decoder);
+  // Since sm_80 the driver sets some shared memory aside, through which tiles of several warps synchronise.
+  uint64_t reservedSharedAddress();
   // What to add to the stack pointer for the address of the local array at `offset`, so that it has bounds of its own.
   uint64_t localArrayDisplacement(uint64_t offset) const;
 
@@ -59,6 +63,7 @@ class RoutineBuilder {
   Slot allocateLocal(uint64_t bytes, uint32_t alignment);
   uint32_t localWindowOf(uint32_t variable);
   uint64_t sharedAddressOf(uint32_t variable);
+  uint64_t addSharedWindow(uint64_t bytes, uint32_t alignment, std::string name);
   Value localAddress(Decoder& decoder, uint32_t window, uint64_t offset);
 
   void beginSite(const ptx::Statement& statement);

@@ -10,6 +10,7 @@ using ptx::Operand;
 
 constexpr uint64_t kMaxLocalBytes = 512 << 10;
 constexpr uint64_t kMaxStaticSharedBytes = 48 << 10;
+constexpr uint64_t kReservedSharedBytes = 1 << 10;
 constexpr uint64_t kMaxParameterBytes = 32764;
 constexpr uint32_t kDynamicSharedAlignment = 16;
 
@@ -83,15 +84,27 @@ uint64_t RoutineBuilder::sharedAddressOf(uint32_t index) {
     windows[0].name = ptx::sourceName(variable.name);
     return windowAddress(0);
   }
-  const uint64_t offset = alignUp(program().staticSharedBytes, variable.alignment);
-  if (offset + variable.bytes > kMaxStaticSharedBytes || windows.size() >= kMaxWindows) {
+  const uint64_t end = alignUp(program().staticSharedBytes, variable.alignment) + variable.bytes;
+  if (end > kMaxStaticSharedBytes || windows.size() + 1 >= kMaxWindows) {
     throw ptx::SyntaxError{function_.name + " uses more than 48 KiB of static shared memory"};
   }
-  program().staticSharedBytes = static_cast<uint32_t>(offset + variable.bytes);
-  windows.push_back(
-      {{static_cast<uint32_t>(offset), static_cast<uint32_t>(variable.bytes)}, ptx::sourceName(variable.name)});
-  windows[0].offset = static_cast<uint32_t>(alignUp(program().staticSharedBytes, kDynamicSharedAlignment));
+  program().staticSharedBytes = static_cast<uint32_t>(end);
+  return addSharedWindow(variable.bytes, variable.alignment, ptx::sourceName(variable.name));
+}
+
+uint64_t RoutineBuilder::addSharedWindow(uint64_t bytes, uint32_t alignment, std::string name) {
+  std::vector<NamedSlot>& windows = program().sharedWindows;
+  const uint64_t offset = alignUp(linkage_.sharedEnd, alignment);
+  linkage_.sharedEnd = offset + bytes;
+  windows.push_back({{static_cast<uint32_t>(offset), static_cast<uint32_t>(bytes)}, std::move(name)});
+  windows[0].offset = static_cast<uint32_t>(alignUp(linkage_.sharedEnd, kDynamicSharedAlignment));
   return windowAddress(static_cast<uint32_t>(windows.size() - 1)) + offset;
+}
+
+uint64_t RoutineBuilder::reservedSharedAddress() {
+  if (!linkage_.reservedShared)
+    linkage_.reservedShared = addSharedWindow(kReservedSharedBytes, 16, "the scratch memory of cooperative groups");
+  return linkage_.reservedShared;
 }
 
 Value RoutineBuilder::localAddress(Decoder& decoder, uint32_t window, uint64_t offset) {

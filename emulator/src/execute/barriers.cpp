@@ -89,7 +89,9 @@ void Block::release(uint32_t id) {
   barrierVotes = barrier.votes;
   progressed = true;
   if (launch.options.checks) {
-    const bool everyone = static_cast<uint32_t>(__builtin_popcount(barrier.waitingWarps)) == liveWarps_;
+    const bool everyone = barrier.expected
+                              ? static_cast<size_t>(__builtin_popcount(barrier.waitingWarps)) == warps_.size()
+                              : static_cast<uint32_t>(__builtin_popcount(barrier.waitingWarps)) == liveWarps_;
     everyone ? order.synchroniseBlock() : order.learn(barrier.waitingWarps, barrier.known);
   }
   if (launch.counters) launch.counters->barrierReleased();

@@ -119,14 +119,13 @@ u32 dotProduct(u32 a, u32 b, u32 c, u32 mode) {
   return c;
 }
 
-// (result, carry) = a + b + carry, or with mode 1, (result, borrow) = a - b - borrow.
+// (result, carry) = a + b + carry. Mode 1 subtracts as the hardware does, by adding ~b: its carry means no borrow.
 template <class T>
 void withCarry(Warp& warp, const Instruction& step) {
   for (u32 lane : Lanes{warp.active}) {
     const Wider<T> a = readLane<T>(warp.planes(step.operand[2]), lane);
-    const Wider<T> b =
-        Wider<T>{readLane<T>(warp.planes(step.operand[3]), lane)} + ((*warp.planes(step.operand[4]))[lane] & 1);
-    const Wider<T> result = step.mode ? a - b : a + b;
+    const T b = readLane<T>(warp.planes(step.operand[3]), lane);
+    const Wider<T> result = a + (step.mode ? ~b : b) + ((*warp.planes(step.operand[4]))[lane] & 1);
     writeLane(warp.planes(step.operand[0]), lane, static_cast<T>(result));
     writeLane(warp.planes(step.operand[1]), lane, predicate(result >> 8 * sizeof(T)));
   }
@@ -142,7 +141,7 @@ void emitAddition(Decoder& decoder, Type type, Value a, Value b, bool subtracts,
     const Value carry = decoder.routine().carryFlag();
     decoder
         .emit(wide ? withCarry<u64> : withCarry<u32>, {result, carriesOut ? carry : decoder.temporary()},
-              {a, b, carriesIn ? carry : decoder.constant(0)})
+              {a, b, carriesIn ? carry : decoder.constant(subtracts)})
         .mode = subtracts;
   } else if (type == Type::S32 && decoder.take("sat")) {
     decoder.emit(subtracts ? activeLanes<saturatedDifference> : activeLanes<saturatedSum>, {result}, {a, b});

@@ -249,6 +249,7 @@ void emitPairOf(Decoder& decoder, Value both, Value low, Value high) {
 }
 
 Value emitSpecialRegister(Decoder& decoder, std::string_view name) {
+  if (name == "%reserved_smem_offset_1") return decoder.constant(decoder.routine().reservedSharedAddress(), 2);
   for (const auto& [known, value] : kFixedSpecials) {
     if (known == name) return decoder.constant(value, 2);
   }

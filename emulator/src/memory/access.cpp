@@ -25,6 +25,7 @@ uint32_t elementBytesOf(const Region& region, uint32_t accessElementBytes) {
 
 std::string describeElement(const Region& region, int64_t offset, uint32_t accessElementBytes) {
   const int64_t element = elementBytesOf(region, accessElementBytes);
+  if (offset == 0 && !region.name->empty() && region.name->back() == ']') return *region.name;
   if (element == 0 || offset % element != 0) return "byte " + std::to_string(offset) + " of " + *region.name;
   const std::string index = std::to_string(offset / element);
   return region.name->find(' ') == std::string::npos ? *region.name + "[" + index + "]"
@@ -141,15 +142,15 @@ void Access::fail(uint32_t lane, Space space, uint64_t address) const {
   const std::string place = describeElement(*region, offset, elementBytes);
   const uint32_t element = elementBytesOf(*region, elementBytes);
   const std::string what = verb + (bytes > element ? std::to_string(bytes) + " bytes at " : "") + place;
-  if (offset < 0 || static_cast<uint64_t>(offset) + bytes > region->bytes) {
-    const std::string size =
-        element ? std::to_string(region->bytes / element) + " elements" : std::to_string(region->bytes) + " bytes";
-    const std::string noun = space == Space::Shared ? " in shared memory" : "";
-    warp.fail(step, FindingKind::OutOfBounds, lane, what + ", out of bounds: " + *region->name + " has " + size + noun);
-  }
   if (address & (bytes - 1)) {
     warp.fail(step, FindingKind::Misaligned, lane,
               what + ", which is misaligned: the address must be a multiple of " + std::to_string(bytes));
+  }
+  if (offset < 0 || static_cast<uint64_t>(offset) + bytes > region->bytes) {
+    const uint64_t count = region->bytes / std::max(element, 1u);
+    const std::string size = std::to_string(count) + (element ? " element" : " byte") + (count == 1 ? "" : "s");
+    const std::string noun = space == Space::Shared ? " in shared memory" : "";
+    warp.fail(step, FindingKind::OutOfBounds, lane, what + ", out of bounds: " + *region->name + " has " + size + noun);
   }
   warp.fail(step, FindingKind::ReadOnly, lane, what + ", but " + *region->name + " is read-only");
 }

@@ -124,20 +124,23 @@ void Parser::parseDeclaration(bool external) {
 
 Operand Parser::declareRegister(std::string_view name, const Declared& declared) {
   if (lexer_.accept("<")) {
-    if (declared.vector > 1) lexer_.fail("ranges of vector registers are not supported");
-    scopes_.back().ranges[name] = {declared.type, lexer_.integer(), {}};
+    scopes_.back().ranges[name] = {declared, lexer_.integer(), {}};
     lexer_.expect(">");
     return {};
   }
+  return scopes_.back().names[name] = addRegister(declared, name == "%SP" || name == "%SPL");
+}
+
+Operand Parser::addRegister(const Declared& declared, bool stackPointer) {
   Operand list;
   list.kind = Operand::List;
   list.items.resize(declared.vector);
   for (Operand& item : list.items) {
     item.kind = Operand::Register;
     item.index = static_cast<uint32_t>(function_.registers.size());
-    function_.registers.push_back({declared.type, name == "%SP" || name == "%SPL"});
+    function_.registers.push_back({declared.type, stackPointer});
   }
-  return scopes_.back().names[name] = declared.vector > 1 ? list : list.items[0];
+  return declared.vector > 1 ? list : list.items[0];
 }
 
 Operand Parser::parseDeclarator(const Declared& declared) {

@@ -15,11 +15,19 @@ class Parser {
   Module parseModule();
 
  private:
+  struct Declared {
+    Space space = Space::Generic;  // which stands for .reg
+    Type type = Type::B8;
+    uint32_t vector = 1;
+    uint32_t alignment = 0;
+    bool external = false;
+  };
+
   // `.reg .b32 %r<100>`. A register gets its index when it is first used.
   struct RegisterRange {
-    Type type;
+    Declared declared;
     uint64_t count;
-    std::map<uint64_t, uint32_t> used;
+    std::map<uint64_t, Operand> used;
   };
 
   struct Scope {
@@ -29,19 +37,12 @@ class Parser {
     size_t firstStatement = 0;
   };
 
-  struct Declared {
-    Space space = Space::Generic;  // which stands for .reg
-    Type type = Type::B8;
-    uint32_t vector = 1;
-    uint32_t alignment = 0;
-    bool external = false;
-  };
-
   bool atDeclaration() const;
   Declared parseDeclaredType(bool external);
   Operand parseDeclarator(const Declared& declared);
   void parseDeclaration(bool external);
   Operand declareRegister(std::string_view name, const Declared& declared);
+  Operand addRegister(const Declared& declared, bool stackPointer);
   void parseInitialiser(Variable& variable, Type type, const std::vector<uint64_t>& strides, size_t depth);
   void parseInitialValue(Variable& variable, Type type);
   std::vector<Operand> parseParameters();

@@ -18,6 +18,10 @@ bool isToolkitHeader(std::string_view path) {
 
 std::string sourceName(std::string_view mangled) {
   if (mangled.substr(0, 2) != "_Z") return std::string(mangled);
+  // The compiler splits an array that has only constant indices into variables such as s_$_7.
+  if (const size_t split = mangled.find("_$_"); split != std::string_view::npos) {
+    return sourceName(mangled.substr(0, split)) + "[" + std::string(mangled.substr(split + 3)) + "]";
+  }
   // The last component is a length and that many characters, then perhaps "E" or a discriminator such as "_0".
   for (size_t start = mangled.size(); start-- > 2;) {
     size_t length = 0;

@@ -189,9 +189,9 @@ std::optional<Operand> Parser::lookUp(std::string_view name) {
     if (const auto named = scope->names.find(name); named != scope->names.end()) return named->second;
     const auto range = numbered ? scope->ranges.find(name.substr(0, stem)) : scope->ranges.end();
     if (range == scope->ranges.end() || number >= range->second.count) continue;
-    const auto [entry, fresh] = range->second.used.emplace(number, static_cast<uint32_t>(function_.registers.size()));
-    if (fresh) function_.registers.push_back({range->second.type, false});
-    return operandOf(Operand::Register, entry->second);
+    const auto [entry, fresh] = range->second.used.try_emplace(number);
+    if (fresh) entry->second = addRegister(range->second.declared, false);
+    return entry->second;
   }
   return std::nullopt;
 }
