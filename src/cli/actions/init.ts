@@ -37,9 +37,9 @@ export const action = Effect.fnUntraced(
     const source = { ...original, text: [original.text, ...choice].join("\n") }
     const { assumptions, description, notes, problem } = yield* inferDirectives(source, yield* modelFrom(input))
     for (const note of notes) warn(note)
-    const isComplete = assumptions.length === 0
-    if (isComplete) yield* openTask(source)
-    else {
+    if (assumptions.length === 0) yield* openTask(source)
+    const isComplete = assumptions.length === 0 && kernel === undefined
+    if (!isComplete) {
       const header = [...(description === undefined ? [] : [`// ${description}`]), ...choice, ...explained(assumptions)]
       yield* writeAtomically(out, `${header.join("\n")}\n${original.text}`)
       if (!json) print(header.join("\n"))

@@ -10,6 +10,7 @@ import {
   equal,
   linearIn,
   type Polynomial,
+  polynomialOf,
   product,
   showPolynomial,
   sum,
@@ -39,7 +40,7 @@ export interface Dimension {
   readonly extent?: string | undefined
   /** Whether any guard or loop compares the block's index with a size, understood or not. */
   readonly isGuarded: boolean
-  /** How many of them a block takes, in `blockDim`; nothing if the index has no `blockIdx`. */
+  /** How many points a block takes, in `blockDim`; nothing if the index has no `blockIdx`. */
   readonly perBlock?: Polynomial | undefined
   /** A block size that the code is written for, and what shows it. */
   readonly fixedBlock?: { readonly threads: string; readonly reason: string } | undefined
@@ -56,12 +57,10 @@ interface Limit {
 /** `index / 32 < rows`, as where a warp takes a row, is `index < rows * 32`. */
 function limitOf(low: Expr, high: Expr, code: Code): Limit {
   const { kind, text, operands } = ungrouped(low)
-  const divisor =
-    kind === "binary" && /^(\/|>>)$/.test(text)
-      ? operands[1].text === "warpSize"
-        ? 32
-        : valueOf(hardwarePolynomial(operands[1], code))
-      : undefined
+  const divides = kind === "binary" && /^(\/|>>)$/.test(text)
+  const divisor = divides
+    ? valueOf(polynomialOf(operands[1], new Map([...code.constants, ["warpSize", 32]])))
+    : undefined
   if (divisor && operands[0])
     return limitOf(operands[0], binary(high, "*", literal(text === "/" ? divisor : 2 ** divisor)), code)
   return { index: hardwarePolynomial(low, code), bound: high, strides: false }
@@ -115,7 +114,7 @@ function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
   return undefined
 }
 
-/** The constant that stands in for `blockDim`, as in `blockIdx.x * 256 + threadIdx.x` or a loop from `threadIdx.x` by 32. */
+/** What stands in for `blockDim`, as in `blockIdx.x * 256 + threadIdx.x`, or a loop from `threadIdx.x` by 32. */
 function assumedExtent(
   code: Code,
   thread: string,
@@ -146,7 +145,10 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
   const declared = declarationsIn(code.body).flatMap(({ name: variable, value }) =>
     value ? [{ variable, index: hardwarePolynomial(value, code) }] : [],
   )
-  const indices = [...limits, ...accesses.map(({ index }) => ({ index: hardwarePolynomial(index, code) })), ...declared]
+  const indices = [
+    ...[...limits, ...declared].map(({ index }) => index),
+    ...accesses.map(({ index }) => hardwarePolynomial(index, code)),
+  ]
   return dimensionNames.map((axis): Dimension => {
     const [thread, block, size] = [`threadIdx.${axis}`, `blockIdx.${axis}`, `blockDim.${axis}`]
     const own = used.has(block) ? block : thread
@@ -163,9 +165,7 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
         toDirective(bound, isScalar, code.constants) &&
         (used.has(block) || (!strides && equal(index, atom(thread)))),
     )
-    const global = indices
-      .map(({ index }) => index)
-      .find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
+    const global = indices.find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
     const variable = declared.find(({ index }) => strideOf(index) && !wordsIn(index).some(isScalar))?.variable
     const unguarded = declared
       .map(({ index }) => strideOf(index))
@@ -183,15 +183,7 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
       perBlock: used.has(block)
         ? ((limit ? strideOf(limit.index) : unguarded) ?? (used.has(thread) && global ? strideOf(global) : constant(1)))
         : undefined,
-      fixedBlock:
-        sharedExtent(code, thread) ??
-        assumedExtent(
-          code,
-          thread,
-          accesses,
-          indices.map(({ index }) => index),
-          given.tuned,
-        ),
+      fixedBlock: sharedExtent(code, thread) ?? assumedExtent(code, thread, accesses, indices, given.tuned),
       variable,
     }
   })

@@ -98,6 +98,7 @@ function inRegisters(
           ? { kind: "cast", text: type, operands: [operandOf(site)] }
           : operandOf(site),
       )
+    const update = `${callee}(&${show(element(name(buffer), index))}, ${partial});`
     return {
       before: [`${type} ${partial} = ${identity};`],
       sites: sites
@@ -105,7 +106,7 @@ function inRegisters(
         .map((site) => [site.statement, [combine(combiner, partial, converted(site))]]),
       after: [
         ...(isShared ? [`${partial} = ${fresh(`block_${combiner}`)}(${partial});`] : []),
-        `if (${isShared ? "threadIdx.x == 0 && " : ""}${partial} != ${identity}) ${callee}(&${show(element(name(buffer), index))}, ${partial});`,
+        `if (${isShared ? "threadIdx.x == 0 && " : ""}${partial} != ${identity}) ${update}`,
       ],
     }
   })
@@ -124,6 +125,8 @@ function privatised(
   const end =
     length === undefined ? `${slot} < ${slots}` : `${slot} < ${length}${holdsAll ? "" : ` && ${slot} < ${slots}`}`
   const overSlots = `for (int ${slot} = threadIdx.x; ${end}; ${slot} += blockDim.x)`
+  // What `atomicSub` took from the copy is already negative.
+  const merge = combiner === "sum" ? "atomicAdd" : callee
   const update = (site: Access): Lines => {
     const [index, value] = [show(site.node.operands[1] ?? site.index), show(operandOf(site))]
     if (holdsAll) return [`${callee}(&${copy}[${index}], ${value});`]
@@ -137,10 +140,7 @@ function privatised(
   return {
     before: [`__shared__ ${type} ${copy}[${slots}];`, `${overSlots} ${copy}[${slot}] = ${identity};`],
     sites: sites.map((site) => [site.statement, update(site)]),
-    after: braced(
-      overSlots,
-      `if (${copy}[${slot}] != ${identity}) ${combiner === "sum" ? "atomicAdd" : callee}(&${buffer}[${slot}], ${copy}[${slot}]);`,
-    ),
+    after: braced(overSlots, `if (${copy}[${slot}] != ${identity}) ${merge}(&${buffer}[${slot}], ${copy}[${slot}]);`),
   }
 }
 

@@ -6,7 +6,7 @@ import { constant, difference, showPolynomial, sum } from "./analysis/polynomial
 import { withoutUnused } from "./analysis/variables.ts"
 import { coarseningPlan } from "./coarsen.ts"
 import { below } from "./emit/layout.ts"
-import { given, unrolled } from "./emit/phrases.ts"
+import { given, showShifted, unrolled } from "./emit/phrases.ts"
 import { sweep } from "./emit/sweep.ts"
 import { isMapped, type Rewrite } from "./rewrite.ts"
 
@@ -26,12 +26,7 @@ export const interiorPath: Rewrite = (subject) => {
   const test = ({ axis, edge, offset }: Margin): string =>
     edge === "low"
       ? `${indexOf(axis)} >= ${showPolynomial(difference([], offset))}`
-      : below(
-          `${indexOf(axis)} + ${showPolynomial(sum(axis === plan.swept ? reach : [], offset))}`
-            .replace(/ \+ 0$/, "")
-            .replace("+ -", "- "),
-          axis,
-        )
+      : below(showShifted(indexOf(axis), sum(axis === plan.swept ? reach : [], offset)), axis)
   // A margin that is not a constant may be none at all, so the bound itself is tested unless a constant one covers it.
   const bounds = domain.axes
     .filter(

@@ -51,11 +51,9 @@ const recipes: ReadonlyArray<Recipe> = [
   { before: groundwork, main: stagedStencil },
   { before: groundwork, main: vectorAccess },
   { before: groundwork, main: swapAxes },
-
   { before: groundwork, main: coarsen },
   { main: blockShape },
   { before: groundwork, main: spreadLoopsOtherwise },
-
   { main: registerAccumulator, after: [restrictPointers] },
   { before: groundwork, main: unroll },
   { main: restrictPointers },

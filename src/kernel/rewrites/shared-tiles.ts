@@ -153,10 +153,11 @@ function writeTiling(subject: Mapped, { domain, columns, rows, jam, loop, operan
   const load = ({ axis, accesses: [{ buffer, index, polynomial }], type, tile }: (typeof tiles)[number]): Lines => {
     const { size, origin } = of(axis)
     const alongLoop = paceOf(polynomial, loop.counter) < paceOf(polynomial, axis.name)
+    const [stepOf, offsetOf] = alongLoop ? [`% ${depth}`, `/ ${depth}`] : [`/ ${size}`, `% ${size}`]
     const isInside = `${below(axis.name, axis)} && ${below(loop.counter, { bound: loop.to })}`
     return unrolled(pass, `${depth} * ${size} / ${side * side}`, [
       `const int ${slot} = ${pass} * ${side * side} + ${thread};`,
-      `const int ${step} = ${slot} ${alongLoop ? `% ${depth}` : `/ ${size}`}, ${offset} = ${slot} ${alongLoop ? `/ ${depth}` : `% ${size}`};`,
+      `const int ${step} = ${slot} ${stepOf}, ${offset} = ${slot} ${offsetOf};`,
       `const ${axis.type} ${axis.name} = ${origin} + ${offset};`,
       `const ${loop.type} ${loop.counter} = ${start} + ${step};`,
       `${tile}[${step}][${offset}] = ${isInside} ? ${show(element(name(buffer), index))} : ${zeroOf(type)};`,

@@ -187,8 +187,8 @@ function spreadOver(subject: Mapped, choose: (suited: Group) => Group): Change |
 
 /**
  * Spreads a thread's long loops over a warp or a block, whichever suits their length. Applies when each loop only
- * reduces (sums, products, minima, maxima, and where they are) or writes elements of its own, and either runs along memory or belongs to a
- * kernel with too few threads to fill a GPU.
+ * reduces (sums, products, minima, maxima, and where they are) or writes elements of its own, and either runs along
+ * memory or belongs to a kernel with too few threads to fill a GPU.
  */
 export const spreadLoops: Rewrite = (subject) =>
   isMapped(subject) ? spreadOver(subject, (suited) => suited) : undefined

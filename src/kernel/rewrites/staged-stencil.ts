@@ -19,9 +19,10 @@ import {
 import { lengthInCode } from "./analysis/sizes.ts"
 import { bytesOf } from "./analysis/types.ts"
 import { withoutUnused } from "./analysis/variables.ts"
-import { zeroOf } from "./emit/phrases.ts"
+import { parenthesised } from "./emit/layout.ts"
+import { showShifted, zeroOf } from "./emit/phrases.ts"
 import { sweep } from "./emit/sweep.ts"
-import { isMapped, type Rewrite } from "./rewrite.ts"
+import { isMapped, type Mapped, type Rewrite } from "./rewrite.ts"
 
 /** With fewer loads of each element than this, the L1 cache serves as well. */
 const leastReuse = 5
@@ -79,88 +80,97 @@ function tapOf(access: Access, x: Axis, y: Axis | undefined, code: Code): Tap | 
 
 const loadsOf = ({ dx, dy }: Tap): number => (dx.most - dx.least + 1) * (dy.most - dy.least + 1)
 
+/** The first group of loads that can share a tile and are worth one. */
+function tapsOf({ domain, code, readOnly }: Mapped, x: Axis, y: Axis | undefined): ReadonlyArray<Tap> {
+  const changing = changingIn(domain, code, readOnly)
+  const isKnown = ({ buffer, index, loops }: Access): boolean =>
+    [buffer, ...namesIn(index)].every((used) => !changing.has(used) || loops.some(({ counter }) => counter === used))
+  const all = memoryOf(domain.body, code)
+    .accesses.filter(isKnown)
+    .flatMap((access) => tapOf(access, x, y, code) ?? [])
+  const shareTile = (a: Tap, b: Tap): boolean =>
+    a.access.buffer === b.access.buffer && equal(a.base, b.base) && equal(a.pitch, b.pitch)
+  const groups = all.map((tap) => all.filter((other) => shareTile(tap, other)))
+  return groups.find((group) => group.reduce((loads, tap) => loads + loadsOf(tap), 0) >= leastReuse) ?? []
+}
+
+function haloOf(offsets: ReadonlyArray<Offset>): { readonly start: number; readonly width: number } {
+  const start = Math.min(...offsets.map(({ least }) => least))
+  return { start, width: Math.max(...offsets.map(({ most }) => most)) - start }
+}
+
+/** An address in the halo may be negative, or beyond the range of the kernel's own indices. */
+const wide = (text: string): string => `(long long)${text}`
+
 /**
  * Stages a block's part of a buffer, with its halo, in shared memory. Applies when each point reads several neighbours
  * at offsets that are known when compiling, as stencils and convolutions do, and the code knows the buffer's length.
  */
 export const stagedStencil: Rewrite = (subject) => {
   if (!isMapped(subject)) return undefined
-  const { domain, code, contract, readOnly, fresh } = subject
+  const { domain, code, contract, fresh } = subject
   const threads = byContiguity(domain, code).slice(0, 2)
   const [x, y] = threads
-  if (!x) return undefined
-  const changing = changingIn(domain, code, readOnly)
-  const all = memoryOf(domain.body, code)
-    .accesses.filter(({ buffer, index, loops }) =>
-      [buffer, ...namesIn(index)].every((used) => !changing.has(used) || loops.some(({ counter }) => counter === used)),
-    )
-    .flatMap((access) => tapOf(access, x, y, code) ?? [])
-  const [taps = []] = all
-    .map((tap) =>
-      all.filter(
-        ({ access, base, pitch }) =>
-          access.buffer === tap.access.buffer && equal(base, tap.base) && equal(pitch, tap.pitch),
-      ),
-    )
-    .filter((group) => group.reduce((loads, tap) => loads + loadsOf(tap), 0) >= leastReuse)
-  const [first] = taps
-  const type = code.buffers.get(first?.access.buffer ?? "") ?? ""
-  const length = first && lengthInCode(first.access.buffer, contract, code)
-  const [left, top] = [Math.min(...taps.map(({ dx }) => dx.least)), Math.min(...taps.map(({ dy }) => dy.least))]
-  const [haloX, haloY] = [
-    Math.max(...taps.map(({ dx }) => dx.most)) - left,
-    Math.max(...taps.map(({ dy }) => dy.most)) - top,
-  ]
-  if (!first || !length || !bytesOf(code.resolveType(type)) || haloY > maxHalo || haloX > (y ? maxHalo : 32 * maxHalo))
-    return undefined
+  const taps = x ? tapsOf(subject, x, y) : []
+  if (!x || !taps[0]) return undefined
+  const {
+    access: { buffer },
+    base,
+    pitch,
+  } = taps[0]
+  const type = code.buffers.get(buffer) ?? ""
+  const length = lengthInCode(buffer, contract, code)
+  const [across, down] = [haloOf(taps.map(({ dx }) => dx)), haloOf(taps.map(({ dy }) => dy))]
+  const fits = down.width <= maxHalo && across.width <= (y ? maxHalo : 32 * maxHalo)
+  if (!length || !fits || !bytesOf(code.resolveType(type))) return undefined
 
   const plan = { tune: {}, block: y ? ["32", "8"] : ["256"], threads, swept: y ?? x, factors: [4, 2] }
   const { launch, opening, copies, originOf, forEachPoint } = sweep(subject, domain, plan)
-  const { buffer } = first.access
-  const [tile, width, height, slot, address] = [`${buffer}_tile`, "TILE_WIDTH", "TILE_HEIGHT", "slot", "address"].map(
-    fresh,
-  ) as [string, string, string, string, string]
-  const shifted = (text: string, by: Polynomial): string =>
-    by.length === 0 ? text : `${text} + ${showPolynomial(by)}`.replace("+ -", "- ")
-  const corner = fresh("corner")
+  const [tile, width, height] = [fresh(`${buffer}_tile`), fresh("TILE_WIDTH"), fresh("TILE_HEIGHT")]
+  const [slot, address, corner] = [fresh("slot"), fresh("address"), fresh("corner")]
+  const row = y && showShifted(`${wide(originOf(y))} + ${slot} / ${width}`, constant(down.start))
+  const shape = row
+    ? {
+        sizes: `${width} = block_size_x + ${across.width}, ${height} = block_size_y * ${copies.count} + ${down.width}`,
+        slots: `${height} * ${width}`,
+        thread: "threadIdx.y * block_size_x + threadIdx.x",
+        threads: "block_size_x * block_size_y",
+        source: `(${row}) * ${parenthesised(showPolynomial(pitch))} + ${originOf(x)} + ${slot} % ${width}`,
+        corner: `(threadIdx.y * ${copies.count} + ${copies.counter}) * ${width} + threadIdx.x`,
+      }
+    : {
+        sizes: `${width} = block_size_x * ${copies.count} + ${across.width}`,
+        slots: width,
+        thread: "threadIdx.x",
+        threads: "block_size_x",
+        source: `${wide(originOf(x))} + ${slot}`,
+        corner: `${copies.counter} * block_size_x + threadIdx.x`,
+      }
+  const wideBase = base.map(({ factor, atoms }) => ({ factor, atoms: atoms.with(0, wide(atoms[0] ?? "")) }))
   const staged = replaceAll(domain.body, (expr) => {
     const tap = taps.find(({ access }) => access.node === expr)
-    const down = tap && product(sum(tap.dy.polynomial, constant(-top)), atom(width))
-    return tap && name(`${tile}[${shifted(corner, sum(down ?? [], tap.dx.polynomial, constant(-left)))}]`)
+    if (!tap) return undefined
+    const rows = product(sum(tap.dy.polynomial, constant(-down.start)), atom(width))
+    return name(`${tile}[${showShifted(corner, sum(rows, tap.dx.polynomial, constant(-across.start)))}]`)
   })
-  const place = y
-    ? `(threadIdx.y * ${copies.count} + ${copies.counter}) * ${width}`
-    : `${copies.counter} * block_size_x`
-  const wide = (text: string): string => `(long long)${text}`
-  const row =
-    y &&
-    `(${shifted(`${wide(originOf(y))} + ${slot} / ${width}`, constant(top))}) * ${first.pitch.length > 1 ? `(${showPolynomial(first.pitch)})` : showPolynomial(first.pitch)} + `
-  const column = shifted(
-    `${y ? originOf(x) : wide(originOf(x))} + ${y ? `${slot} % ${width}` : slot}`,
-    sum(constant(left)),
-  )
-  const base = first.base.map(({ factor, atoms }) => ({
-    factor,
-    atoms: atoms.map((each, at) => (at === 0 ? wide(each) : each)),
-  }))
-  const slots = y ? `${height} * ${width}` : width
+  const isInside = `${address} >= 0 && ${address} < ${wide(length)}`
   return {
     label: `${buffer} and its halo in shared memory`,
     launch,
     body: [
-      `constexpr int ${width} = block_size_x${y ? "" : ` * ${copies.count}`} + ${haloX}${y ? `, ${height} = block_size_y * ${copies.count} + ${haloY}` : ""};`,
-      `__shared__ ${type} ${tile}[${slots}];`,
+      `constexpr int ${shape.sizes};`,
+      `__shared__ ${type} ${tile}[${shape.slots}];`,
       ...opening,
       "",
       `// The tile holds all that the block's points can read of ${buffer}. What lies outside ${buffer} is never used.`,
       ...braced(
-        `for (int ${slot} = ${y ? "threadIdx.y * block_size_x + " : ""}threadIdx.x; ${slot} < ${slots}; ${slot} += block_size_x${y ? " * block_size_y" : ""})`,
-        `const long long ${address} = ${shifted(`${row ?? ""}${column}`, base)};`,
-        `${tile}[${slot}] = ${address} >= 0 && ${address} < ${wide(length)} ? ${buffer}[${address}] : ${zeroOf(type)};`,
+        `for (int ${slot} = ${shape.thread}; ${slot} < ${shape.slots}; ${slot} += ${shape.threads})`,
+        `const long long ${address} = ${showShifted(shape.source, sum(wideBase, constant(across.start)))};`,
+        `${tile}[${slot}] = ${isInside} ? ${buffer}[${address}] : ${zeroOf(type)};`,
       ),
       "__syncthreads();",
       "",
-      ...forEachPoint([`const int ${corner} = ${place} + threadIdx.x;`, ...print(withoutUnused(staged, code))]),
+      ...forEachPoint([`const int ${corner} = ${shape.corner};`, ...print(withoutUnused(staged, code))]),
     ],
   }
 }

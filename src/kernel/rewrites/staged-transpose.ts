@@ -19,7 +19,8 @@ const isSmall = (type: string): boolean =>
 
 /**
  * Passes accesses that run across the warp's direction through a padded shared tile, so that every global access
- * coalesces. Applies when some accesses are contiguous along one axis, and others, made once for each point, along another.
+ * coalesces. Applies when some accesses are contiguous along one axis, and others, made once for each point,
+ * along another.
  */
 export const stagedTranspose: Rewrite = (subject) => {
   if (!isMapped(subject)) return undefined

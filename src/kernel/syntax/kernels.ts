@@ -97,7 +97,7 @@ export function listKernels(text: string): Array<KernelDefinition> {
   return outline(liveCode(tokens), macros).flatMap((declaration) => readKernel(declaration, macros))
 }
 
-/** The definitions that a `kernel` directive such as `reduce<float>` or `blas::gemm` can mean; all, if there is none. */
+/** The definitions that a `kernel` directive such as `reduce<float>` or `blas::gemm` can mean; by default all. */
 export function kernelsNamed(kernels: ReadonlyArray<KernelDefinition>, wanted?: string): Array<KernelDefinition> {
   if (wanted === undefined) return [...kernels]
   const name = wanted.replace(/<.*/s, "").replaceAll(/\s|^::/g, "")

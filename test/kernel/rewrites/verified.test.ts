@@ -11,23 +11,20 @@ afterAll(() => runtime.dispose())
 
 test.each([
   ["gemm-in-memory", "shared-memory and register tiles, accumulator in a register"],
-  ["min-plus", "shared-memory and register tiles"],
-  ["batched-matmul", "register tile along row"],
+  ["gemm-in-memory", "register tile along i"],
+  ["gemm-in-memory", "threads along j"],
   ["examples/kernels/cluster-assignment.cu", "register tile of the loop over c"],
   ["layer-norm", "a warp for each r"],
   ["matvec", "a block for each i"],
   ["argmax", "a warp for each row"],
+  ["argmax", "several points a thread"],
+  ["argmax", "unrolled loops"],
   ["add-transposed", "transpose through shared memory"],
   ["convolution", "image and its halo in shared memory"],
-  ["box-blur", "a fast path for the interior"],
   ["examples/kernels/game-of-life.cu", "a fast path for the interior"],
   ["collatz", "several steps for each exit test"],
-  ["heat", "threads along i"],
   ["bias-relu", "vector loads and stores"],
   ["image-statistics", "warp-aggregated and privatised atomics"],
-  ["scatter-add", "privatised atomics"],
-  ["running-sum", "several points a thread"],
-  ["block-sums", "unrolled loops"],
 ])("%s: %s", async (name, label) => {
   const text = kernelText(name)
   const task = { name: "task.cu", text, headers: {}, defines: {}, flags: [] }

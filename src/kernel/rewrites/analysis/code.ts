@@ -1,9 +1,9 @@
 import { expandMacros } from "../../syntax/expand-macros.ts"
 import type { KernelDefinition } from "../../syntax/kernels.ts"
-import { parseBody } from "../../syntax/lower.ts"
+import { builtInIndex, parseBody } from "../../syntax/lower.ts"
 import { expandedWords } from "../../syntax/outline.ts"
 import type { CudaParser } from "../../syntax/parser.ts"
-import { type Block, declarationsIn, partsOf } from "../../syntax/tree.ts"
+import { type Block, declarationsIn, namesIn, partsOf } from "../../syntax/tree.ts"
 import { declareLate, inlinePointers, nestReturns } from "./normalise.ts"
 import type { Surroundings } from "./surroundings.ts"
 import { isInteger, isPointer, pointee } from "./types.ts"
@@ -55,7 +55,8 @@ export function readCode(
   const typed = [...parameters, ...declarationsIn(plain)]
   const others = new Set(typed.filter(({ type }) => !isInteger(resolveType(type))).map(({ name }) => name))
   const indices = declarationsIn(plain).filter(({ type }) => /\bauto\b/.test(type))
-  for (const { name, value } of indices) if (JSON.stringify(value ?? "").includes("Idx.")) others.delete(name)
+  for (const { name, value } of indices)
+    if (value && namesIn(value).some((used) => builtInIndex.test(used))) others.delete(name)
   const integers = new Set([...typed.map(({ name }) => name).filter((name) => !others.has(name)), ...constants.keys()])
   const buffers = new Map(
     parameters.filter(({ type }) => isPointer(type)).map(({ name, type }) => [name, pointee(type)]),

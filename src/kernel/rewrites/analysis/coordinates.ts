@@ -104,7 +104,7 @@ function nameIndices(body: Block, code: Code, fresh: (wanted: string) => string)
   return [...added.values(), ...named]
 }
 
-/** `i = first; while (i < n) { ...; i += step; }` and `for (; i < n; i += step)` as loops with a counter of their own. */
+/** `i = first; while (i < n) { ...; i += step; }` and `for (; i < n; i += step)` as whole `for` loops. */
 function withOwnCounter(block: Block): Block {
   const last = block.at(-1)
   if (last?.kind !== "loop" || last.start.length > 0 || last.keyword === "do" || !last.condition) return block

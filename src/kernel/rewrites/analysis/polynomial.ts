@@ -107,6 +107,9 @@ export function converted(expr: Expr): Expr | undefined {
   return isIndexType(type) && expr.operands.length === 1 ? expr.operands[0] : undefined
 }
 
+const isPrimary = ([term, second]: Polynomial): boolean =>
+  !second && (!term || term.atoms.length === 0 || (term.atoms.length === 1 && term.factor === 1))
+
 /** Products of long sums grow exponentially, and no index is one. */
 const maxTerms = 64
 
@@ -118,11 +121,7 @@ export function polynomialOf(whole: Expr, constants: ReadonlyMap<string, number>
   const parts = expr.operands.map((operand) => polynomialOf(operand, constants))
   const [left = [], right = []] = parts
   const [a, b] = [valueOf(left), valueOf(right)]
-  const texts = parts.map((part) =>
-    part.length > 1 || (part[0]?.atoms.length ?? 0) > 1 || Math.abs(part[0]?.atoms.length ? part[0].factor : 1) !== 1
-      ? `(${showPolynomial(part)})`
-      : showPolynomial(part),
-  )
+  const texts = parts.map((part) => (isPrimary(part) ? showPolynomial(part) : `(${showPolynomial(part)})`))
   switch (expr.kind) {
     case "name":
     case "literal": {

@@ -33,7 +33,7 @@ function assignedInText(
   return names.filter((used) => new RegExp(String.raw`\b${used}\b${assigns}|(?:\+\+|--)[\s(]*${used}\b`).test(text))
 }
 
-/** The variables that the block may change after their declaration. Storing to `p[i]` changes a local array, not a pointer. */
+/** The variables that the block may change. Storing to `p[i]` changes a local array, but not a pointer. */
 export function assignedIn(block: Block, { takesReferences }: Surroundings, arrays = localArrays(block)): Set<string> {
   const isWhole = (target: Expr): boolean =>
     target.kind === "name" || (target.kind !== "index" && target.text[0] !== "-" && target.operands.every(isWhole))

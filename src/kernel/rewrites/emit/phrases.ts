@@ -1,5 +1,6 @@
 // Small pieces of CUDA that several rewrites write.
 import { braced, type Lines } from "../../syntax/print.ts"
+import { type Polynomial, showPolynomial } from "../analysis/polynomial.ts"
 import { plainType } from "../analysis/types.ts"
 
 export const countTo = (counter: string, count: string | number): string =>
@@ -15,6 +16,10 @@ export function zeroOf(type: string): string {
   if (plain === "float") return "0.0f"
   return /^(double|int|unsigned|long|short|char|size_t|u?int\d+_t)\b/.test(plain) ? "0" : `${plain}()`
 }
+
+/** `text + by`, with no `+ 0` and no `+ -1`. */
+export const showShifted = (text: string, by: Polynomial): string =>
+  by.length === 0 ? text : `${text} ${`+ ${showPolynomial(by)}`.replace("+ -", "- ")}`
 
 export const uses = (lines: Lines, variable: string): boolean =>
   lines.some((line) =>
