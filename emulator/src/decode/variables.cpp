@@ -2,6 +2,7 @@
 #include "decode/routine_builder.h"
 #include "execute/warp.h"
 #include "instructions/families.h"
+#include "memory/reserved_shared.h"
 
 namespace cupel {
 namespace {
@@ -10,7 +11,6 @@ using ptx::Operand;
 
 constexpr uint64_t kMaxLocalBytes = 512 << 10;
 constexpr uint64_t kMaxStaticSharedBytes = 48 << 10;
-constexpr uint64_t kReservedSharedBytes = 1 << 10;
 constexpr uint64_t kMaxParameterBytes = 32764;
 constexpr uint32_t kDynamicSharedAlignment = 16;
 
@@ -103,7 +103,7 @@ uint64_t RoutineBuilder::addSharedWindow(uint64_t bytes, uint32_t alignment, std
 
 uint64_t RoutineBuilder::reservedSharedAddress() {
   if (!linkage_.reservedShared)
-    linkage_.reservedShared = addSharedWindow(kReservedSharedBytes, 16, "the scratch memory of cooperative groups");
+    linkage_.reservedShared = addSharedWindow(kReservedSharedBytes, 16, std::string(kReservedSharedName));
   return linkage_.reservedShared;
 }
 

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "counters/counters.h"
+#include "memory/reserved_shared.h"
 
 namespace cupel {
 namespace {
@@ -74,6 +75,11 @@ void Block::start(uint64_t linearIndex) {
   // NaN as a float and -1 as an integer, so that using it shows even without the checks.
   if (!shared_.empty()) std::memset(shared_.data(), 0xFF, shared_.size());
   if (!sharedUndefined_.empty()) std::memset(sharedUndefined_.data(), 0xFF, sharedUndefined_.size());
+  for (const Region& window : sharedWindows) {
+    if (*window.name != kReservedSharedName) continue;
+    std::memset(window.data, 0, window.bytes);
+    if (window.undefinedBits) std::memset(window.undefinedBits, 0, window.bytes);
+  }
   if (options.checks) order.start(linearIndex, static_cast<uint32_t>(warps_.size()));
   if (options.roundingSeed) {
     const uint64_t seed = mixBits(mixBits(options.roundingSeed) + linearIndex);

@@ -30,31 +30,67 @@ CUPEL_INLINE void storePart(u8* to, u32 value) {
   std::memcpy(to, &part, sizeof part);
 }
 
-CUPEL_INLINE bool hasStride(const Plane& offsets, u32 stride) {
+constexpr u32 kHalfWarp = kLanes / 2;
+
+// The lanes whose offsets are not `stride` bytes a lane after that of the first lane of their half of the warp.
+CUPEL_INLINE LaneMask breakingStride(const Plane& offsets, u32 stride) {
   Plane differs;
-  CUPEL_EACH_LANE(lane) differs[lane] = offsets[lane] - offsets[0] - lane * stride;
+#pragma GCC unroll 2
+  for (u32 first = 0; first < kLanes; first += kHalfWarp) {
+    for (u32 lane = 0; lane < kHalfWarp; ++lane)
+      differs[first + lane] = offsets[first + lane] - offsets[first] - lane * stride;
+  }
+  return nonZeroLanes(differs);
+}
+
+CUPEL_INLINE bool halvesAgree(const Plane& offsets) {
+  Plane differs{};
+  for (u32 lane = 0; lane < kHalfWarp; ++lane) differs[lane] = offsets[lane] ^ offsets[kHalfWarp + lane];
   return nonZeroLanes(differs) == 0;
 }
 
+// Most loads are consecutive or uniform in each half of the warp, which is a row of a block that is 16 wide.
 template <class T>
 CUPEL_INLINE void gather(Plane& result, const u8* data, const Plane& offsets, LaneMask lanes) {
-  if (lanes != kAllLanes) {
+  Plane values;
+  if ((lanes & (lanes - 1)) == 0) {
+    values = splat(loadPart<T>(data + offsets[firstLane(lanes)]));
+  } else if (!breakingStride(offsets, sizeof(T))) {
+#pragma GCC unroll 2
+    for (u32 first = 0; first < kLanes; first += kHalfWarp) {
+      const u8* start = data + offsets[first];
+      for (u32 lane = 0; lane < kHalfWarp; ++lane) values[first + lane] = loadPart<T>(start + lane * sizeof(T));
+    }
+  } else if (!breakingStride(offsets, 0)) {
+#pragma GCC unroll 2
+    for (u32 first = 0; first < kLanes; first += kHalfWarp) {
+      const u32 value = loadPart<T>(data + offsets[first]);
+      for (u32 lane = 0; lane < kHalfWarp; ++lane) values[first + lane] = value;
+    }
+  } else if (lanes != kAllLanes) {
     for (u32 lane : Lanes{lanes}) result[lane] = loadPart<T>(data + offsets[lane]);
-  } else if (hasStride(offsets, sizeof(T))) {
-    const u8* start = data + offsets[0];
-    CUPEL_EACH_LANE(lane) result[lane] = loadPart<T>(start + lane * sizeof(T));
-  } else if (hasStride(offsets, 0)) {
-    result = splat(loadPart<T>(data + offsets[0]));
+    return;
+  } else if (halvesAgree(offsets)) {
+#pragma GCC unroll 16
+    for (u32 lane = 0; lane < kHalfWarp; ++lane)
+      result[lane] = result[kHalfWarp + lane] = loadPart<T>(data + offsets[lane]);
+    return;
   } else {
-    CUPEL_EACH_LANE(lane) result[lane] = loadPart<T>(data + offsets[lane]);
+#pragma GCC unroll 32
+    for (u32 lane = 0; lane < kLanes; ++lane) result[lane] = loadPart<T>(data + offsets[lane]);
+    return;
   }
+  CUPEL_EACH_LANE(lane) result[lane] = blend(predicate(lanes & kLaneBits[lane]), values[lane], result[lane]);
 }
 
 template <class T>
 CUPEL_INLINE void scatter(const Plane& values, u8* data, const Plane& offsets, LaneMask lanes) {
-  if (lanes == kAllLanes && hasStride(offsets, sizeof(T))) {
-    u8* start = data + offsets[0];
-    CUPEL_EACH_LANE(lane) storePart<T>(start + lane * sizeof(T), values[lane]);
+  if (lanes == kAllLanes && !breakingStride(offsets, sizeof(T))) {
+#pragma GCC unroll 2
+    for (u32 first = 0; first < kLanes; first += kHalfWarp) {
+      u8* __restrict start = data + offsets[first];
+      for (u32 lane = 0; lane < kHalfWarp; ++lane) storePart<T>(start + lane * sizeof(T), values[first + lane]);
+    }
   } else {
     for (u32 lane : Lanes{lanes}) storePart<T>(data + offsets[lane], values[lane]);
   }
@@ -83,8 +119,44 @@ __attribute__((noinline)) void finishStrongLoad(const Access& access) {
   for (u32 lane : Lanes{access.lanes}) warp.block->order.acquire(warp.index, lane, access.at(lane));
 }
 
+// A short cut for nearly every access: all lanes are within one buffer or shared array, and there is nothing to record.
+// Gives the region's data and the lanes' offsets in it, or null if the access must go the long way, through `Access`.
+template <AccessKind kKind>
+CUPEL_INLINE u8* resolveDirectly(const Warp& warp, const Instruction& step, int index, u32 bytes, Plane& offsets) {
+  if (warp.counters || warp.tainted || step.strength != Strength::Plain) return nullptr;
+  const Plane* address = warp.planes(step.operand[index]);
+  const u32 first = firstLane(warp.active);
+  const bool global = step.space == Space::Global;
+  const Region* region = nullptr;
+  if (global) {
+    const Buffer* buffer = warp.block->launch.memory->near(readLane<u64>(address, first));
+    if (buffer) region = &buffer->region;
+  } else if (const u32 window = windowOf(address[0][first]);
+             step.space == Space::Shared && window < warp.block->sharedWindows.size()) {
+    region = &warp.block->sharedWindows[window];
+  }
+  if (!region || region->bytes < bytes) return nullptr;
+  if (kKind == AccessKind::Load ? warp.checked && (!region->readOnly || region->startsUndefined)
+                                : warp.checked || region->readOnly)
+    return nullptr;
+
+  const u64 displacement = step.offset - region->base;
+  const auto last = static_cast<u32>(std::min<u64>(region->bytes - bytes, INT32_MAX));
+  const auto base = static_cast<u32>(region->base);
+  const Plane& upper = address[global];
+  const u32 upperMatters = predicate(global);
+  Plane strays;
+  CUPEL_EACH_LANE(lane) {
+    const u32 offset = address[0][lane] + static_cast<u32>(displacement);
+    const u32 high = upper[lane] + static_cast<u32>(displacement >> 32) + (offset < address[0][lane] ? 1 : 0);
+    strays[lane] = (high & upperMatters) | ((offset + base) & (bytes - 1)) | (offset > last ? 1 : 0);
+    offsets[lane] = std::min(offset, last);
+  }
+  return nonZeroLanes(strays) & warp.active ? nullptr : region->data;
+}
+
 template <class T>
-void load(Warp& warp, const Instruction& step) {
+__attribute__((noinline)) void loadByRegion(Warp& warp, const Instruction& step) {
   const int parts = step.destinations;
   for (Access access(warp, step, parts, parts * sizeof(T), step.mode, AccessKind::Load); access.next();) {
     if (warp.checked) checkLoadedParts<T>(access);
@@ -114,7 +186,7 @@ __attribute__((noinline)) void storeChecked(const Access& access) {
 }
 
 template <class T>
-void store(Warp& warp, const Instruction& step) {
+__attribute__((noinline)) void storeByRegion(Warp& warp, const Instruction& step) {
   const int parts = step.operands - 1;
   for (Access access(warp, step, 0, parts * sizeof(T), step.mode, AccessKind::Store); access.next();) {
     if (warp.checked) {
@@ -124,6 +196,26 @@ void store(Warp& warp, const Instruction& step) {
     for (int part = 0; part < parts; ++part)
       scatter<T>(*warp.planes(step.operand[part + 1]), access.data + part * sizeof(T), access.offsets, access.lanes);
   }
+}
+
+template <class T>
+void load(Warp& warp, const Instruction& step) {
+  const int parts = step.destinations;
+  Plane offsets;
+  const u8* data = resolveDirectly<AccessKind::Load>(warp, step, parts, parts * sizeof(T), offsets);
+  if (!data) return loadByRegion<T>(warp, step);
+  for (int part = 0; part < parts; ++part)
+    gather<T>(*warp.planes(step.operand[part]), data + part * sizeof(T), offsets, warp.active);
+}
+
+template <class T>
+void store(Warp& warp, const Instruction& step) {
+  const int parts = step.operands - 1;
+  Plane offsets;
+  u8* data = resolveDirectly<AccessKind::Store>(warp, step, 0, parts * sizeof(T), offsets);
+  if (!data) return storeByRegion<T>(warp, step);
+  for (int part = 0; part < parts; ++part)
+    scatter<T>(*warp.planes(step.operand[part + 1]), data + part * sizeof(T), offsets, warp.active);
 }
 
 // A kernel's parameter, at an offset that the decoder has checked.

@@ -38,7 +38,7 @@ Access::Access(Warp& warp, const Instruction& step, int index, uint32_t bytes, u
   if (warp.tainted) checkAddress(warp, step, index);
 }
 
-uint64_t Access::addressOf(uint32_t lane, Space* space) const {
+CUPEL_INLINE uint64_t Access::addressOf(uint32_t lane, Space* space) const {
   const uint64_t address = (address_[0][lane] | (wide_ ? uint64_t{address_[1][lane]} << 32 : 0)) + offset_;
   *space = space_;
   if (space_ == Space::Generic || space_ == Space::Global) {
@@ -49,7 +49,7 @@ uint64_t Access::addressOf(uint32_t lane, Space* space) const {
   return *space == Space::Global ? address : static_cast<uint32_t>(address);
 }
 
-const Region* Access::regionNear(Space space, uint64_t address) {
+CUPEL_INLINE const Region* Access::regionNear(Space space, uint64_t address) {
   const Launch& launch = warp.block->launch;
   if (space == Space::Global) {
     if (const Buffer* buffer = launch.memory->near(address)) return &buffer->region;
