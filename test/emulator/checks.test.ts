@@ -196,7 +196,8 @@ test("a block of one warp ends without a budget", async () => {
 
 test("schedules differ by seed, and repeat", async () => {
   const code = await kernel("if (t % 32 == 0) out[atomicAdd(x, 1)] = b * 2 + t / 32;")
-  const order = (scheduleSeed) => [...run(code, buffers(), { grid: 8, block: 64, scheduleSeed }).out.slice(0, 16)]
+  const order = (scheduleSeed) =>
+    Array.from(run(code, buffers(), { grid: 8, block: 64, scheduleSeed }).out.slice(0, 16))
   expect(order(0)).toEqual(range(16))
   expect(order(4)).toEqual(order(4))
   expect(order(4)).not.toEqual(order(0))

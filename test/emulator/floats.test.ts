@@ -4,7 +4,7 @@ import { compile, range, run } from "./rig.ts"
 
 const modes = ["rn", "rz", "rm", "rp"]
 const negative = (x) => x < 0 || Object.is(x, -0)
-const flush = (x) => (Math.abs(x) < 2 ** -126 ? x * 0 : x)
+const flush = (x) => (Math.abs(x) < 2 ** -126 ? (negative(x) ? -0 : 0) : x)
 const narrow = (type, x, mode) => (x === 0 || !Number.isFinite(x) ? x : rounded(type, exact(x), mode))
 
 function fma(type, mode, a, b, c) {
@@ -71,7 +71,7 @@ test.each(["f16", "bf16", "f32", "f64"])("signs, order and classes of %s", (type
   check("max", (a, b) => -least(-a, -b))
   const relations = {
     eq: (a, b) => a === b,
-    ne: (a, b) => a < b || a > b,
+    ne: (a, b) => a !== b && ![a, b].some(Number.isNaN),
     lt: (a, b) => a < b,
     le: (a, b) => a <= b,
     gt: (a, b) => a > b,

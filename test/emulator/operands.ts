@@ -50,7 +50,7 @@ export function rounded(type, [integer, power], mode = "rn") {
 function draw(type, random) {
   const width = widthOf(type)
   const bits = (length) => BigInt.asUintN(length, (BigInt(random.uint32()) << 32n) | BigInt(random.uint32()))
-  if (/f16x2$/.test(type)) return (draw(type.slice(0, -2), random) << 16n) | draw(type.slice(0, -2), random)
+  if (type.endsWith("f16x2")) return (draw(type.slice(0, -2), random) << 16n) | draw(type.slice(0, -2), random)
   if (!(type in formats)) {
     const top = 1n << BigInt(width - 1)
     const edge = random.pick([0n, 1n, -1n, top, top - 1n])
@@ -79,7 +79,7 @@ function draw(type, random) {
 /** Floats as numbers, pairs of them as arrays, predicates as booleans, integers as BigInts. */
 function interpret(type, bits) {
   if (type === "pred") return bits !== 0n
-  if (/f16x2$/.test(type)) return [0n, 16n].map((shift) => toNumber(type.slice(0, -2), (bits >> shift) & 0xffffn))
+  if (type.endsWith("f16x2")) return [0n, 16n].map((shift) => toNumber(type.slice(0, -2), (bits >> shift) & 0xffffn))
   if (type in formats) return toNumber(type, bits)
   return type[0] === "s" ? BigInt.asIntN(widthOf(type), bits) : BigInt.asUintN(widthOf(type), bits)
 }
