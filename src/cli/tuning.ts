@@ -1,11 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
-import { accessSync, constants, existsSync, realpathSync, statSync } from "node:fs"
-import { dirname, resolve } from "node:path"
-import { writeAtomically } from "../base/atomic-file.ts"
+import { resolve } from "node:path"
 import { attempt } from "../base/attempt.ts"
-import { InputError } from "../base/errors.ts"
 import type { KernelStrategy } from "../kernel/hooks.ts"
 import { judgeLayer } from "../kernel/judge/layer.ts"
 import type { TaskSource } from "../kernel/task-source.ts"
@@ -14,6 +11,7 @@ import { LLM } from "../llm/llm.ts"
 import { writeReportOf } from "../research/report/write.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
 import { QueueAddress } from "../runtime/jobs/address.ts"
+import { checkDestination, writeDestination } from "./destination.ts"
 import { showProgress } from "./display/progress.ts"
 import { printSummary, shownPath, summaryJson } from "./display/summary.ts"
 import { exitStatus } from "./exit.ts"
@@ -73,7 +71,7 @@ export const runTuning = Effect.fnUntraced(
         return yield* tune(source, { ...options, strategy })
       }),
     )
-    yield* writeAtomically(existsSync(out) ? realpathSync(out) : out, kernel.source)
+    yield* writeDestination(out, kernel.source)
     const report = kernel.runDir === undefined ? undefined : yield* reportOn(kernel.runDir)
     if (json) printJson({ ...summaryJson(kernel, out), runDir: kernel.runDir ?? (replay && resolve(replay)), report })
     else {
@@ -109,21 +107,4 @@ function forJournal(settings: TuneSettings): Schema.Json {
   const gpu = settings.gpu?.endsWith(".json") ? resolve(settings.gpu) : settings.gpu
   const queue = settings.queue && new QueueAddress(settings.queue).url
   return JSON.parse(JSON.stringify({ ...settings, gpu, baseUrl, envBaseUrl, queue })) as Schema.Json
-}
-
-/** Before any work is done: the result must have somewhere to go, and that must not be the user's own file. */
-function checkDestination({ file, out }: TuneSettings): void {
-  const refuse = (problem: string) => new InputError({ message: `${out} ${problem} Give another --out.` })
-  const [original, existing] = [file, out].map((path) => (existsSync(path) ? statSync(path) : undefined))
-  if (existing?.isDirectory()) throw refuse("is a folder.")
-  if (existing && existing.ino === original?.ino && existing.dev === original.dev) {
-    throw refuse("is the task itself, which is never overwritten.")
-  }
-  let folder = dirname(out)
-  while (!existsSync(folder)) folder = dirname(folder)
-  try {
-    accessSync(`${folder}/.`, constants.W_OK)
-  } catch {
-    throw refuse(`cannot be written, as ${folder} is not a folder that you may write to.`)
-  }
 }

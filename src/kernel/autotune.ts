@@ -55,7 +55,9 @@ export const autotune = Effect.fn("autotune")(function* (
 
   let fastest: RequestOf<"time">["incumbent"]
   const timeBy = (how: Method) => (configuration: Configuration) =>
-    Effect.map(judge.time({ ...at(configuration), method: how, incumbent: fastest }), ({ timeMs }) => timeMs)
+    Effect.map(judge.time({ ...at(configuration), method: how, incumbent: fastest }), ({ timeMs, isLowerBound }) =>
+      isLowerBound ? Infinity : timeMs,
+    )
   // Devices differ, so the first time is taken alone, and each later one beside a kernel whose time is known.
   const first = Semaphore.makeUnsafe(1)
   const onOneScale = Effect.fnUntraced(function* (configuration: Configuration) {

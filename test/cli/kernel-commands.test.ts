@@ -96,7 +96,13 @@ test.each([
 test("a missing C++ compiler exits with 3, before any model call", async () => {
   const server = await modelServer(["unused"])
   const cwd = folderWith({ "k.cu": saxpy })
-  const env = { ...server.env, CUPEL_CACHE_DIR: join(cwd, "cache"), CUPEL_NO_FETCH: "1", CXX: join(cwd, "absent") }
+  const env = {
+    ...server.env,
+    CUPEL_CACHE_DIR: join(cwd, "cache"),
+    CUPEL_NO_FETCH: "1",
+    CUPEL_EMULATOR: "",
+    CXX: join(cwd, "absent"),
+  }
   const run = await cupel(["tune", "k.cu", "--device", "emulator"], { cwd, env })
   expect(run).toMatchObject({ status: 3, stdout: "", stderr: expect.stringMatching(/^cupel: .*C\+\+ compiler.*\n$/) })
   expect(server.requests).toEqual([])

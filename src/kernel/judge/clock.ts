@@ -150,6 +150,7 @@ function estimated(estimate: Estimate): Timing {
       peakFlops,
       peakBytesPerSecond,
     },
+    isLowerBound: lowerBound,
     notes: lowerBound ? ["A block ran too long to follow to its end, so the estimate is a lower bound."] : [],
   }
 }

@@ -65,6 +65,8 @@ const Interval = Schema.Tuple([Schema.Finite, Schema.Finite])
 export const Timing = Schema.Struct({
   timeMs: Schema.Finite,
   basis: Basis,
+  /** A block ran too long to estimate: the kernel takes at least `timeMs`. */
+  isLowerBound: Schema.optional(Schema.Boolean),
   /** What limits it and where, in words. On a GPU too this comes from the estimate. */
   analysis: Schema.optional(Schema.String),
   /** The analysis in numbers: `limiter`, `rooflineShare`, `occupancy`, `registers` and the like. */

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs"
 import fc from "fast-check"
 import { expect, test } from "vitest"
 import { InputError } from "../../../src/base/errors.ts"
@@ -123,4 +124,10 @@ test("a damaged file is read, or refused with its line", () => {
     }
   })
   fc.assert(property, { seed: 3, numRuns: 2000 })
+})
+
+test("a stored result opens, whole", () => {
+  const stored = parse(readFileSync(new URL("../../fixtures/formats/result.v1.cu", import.meta.url), "utf8"))
+  expect(firstParams(stored.launch)).toEqual({ THREAD_ROWS: 8, THREAD_COLUMNS: 8, TILE_DEPTH: 16 })
+  expect(meaning(stored)).toMatchObject({ scope: { M: 4096, N: 4096, K: 4096 }, geometry: { grid: [32, 32, 1] } })
 })
