@@ -82,8 +82,8 @@ function runPilots(sampler: Sampler, strata: ReadonlyArray<Stratum>): Array<Surv
       const survey = attempt(plans[0], plans[0] ? share / 2 : share)
       if (!survey.sample.truncated) return survey
     }
-    const rest = (budget.most - sampler.spent - budget.pilot / 2) / Math.min(2, strata.length - index)
-    const evenOnly = sampler.canShorten(shortenings[1]!) ? shortenings[1] : undefined
+    const rest = (budget.most - sampler.spent - budget.pilot / 2) / (strata.length - index)
+    const evenOnly = shortenings.findLast((shortening) => sampler.canShorten(shortening))
     const long = attempt(evenOnly, Math.max(share, rest), blocks.slice(0, 1))
     return long.sample.truncated && sampler.canShorten(lastResort) ? attempt(lastResort, budget.pilot / 2) : long
   })

@@ -78,7 +78,10 @@ export const taskSearcher = Effect.fnUntraced(function* (
 
   const search = Effect.fnUntraced(function* (budget: Parameters<Searcher<never, never>["search"]>[0]) {
     const { trials, best, refused } = yield* autotune({
-      ...{ ...budget, task, tests, method },
+      ...budget,
+      task,
+      tests,
+      method,
       onTrial: (params, timeMs) => onTrial(showConfiguration(params), timeMs),
     })
     const wrong = new Set(refused.map(({ params }) => showConfiguration(params)))

@@ -21,7 +21,7 @@ export const free = expand({}, 0)
 const memoryNames = /^(ld|ldu|st|atom|red|cp|ldmatrix|stmatrix|prefetch|tex|tld4|suld|sust)$/
 
 export const accessesMemory = ({ name, modifiers }: Instruction): boolean =>
-  (memoryNames.test(name) && !/^param/.test(modifiers[0] ?? "") && !/commit|wait/.test(modifiers[1] ?? "")) ||
+  (memoryNames.test(name) && !modifiers[0]?.startsWith("param") && !/commit|wait/.test(modifiers[1] ?? "")) ||
   (name === "wmma" && modifiers[0] !== "mma")
 
 /** Instructions that go through the load and store unit to reach other lanes. */

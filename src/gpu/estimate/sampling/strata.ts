@@ -20,7 +20,7 @@ export function stratify(census: Census, grid: Dim3): ReadonlyArray<Stratum> {
   const count = Math.min(total, maxCensus)
   const stride = (total - 2 * endBlocks) / (maxCensus - 2 * endBlocks)
   const isStrided = (row: number) => total > maxCensus && row >= endBlocks && row < count - endBlocks
-  const blocks = new Array<number>(count)
+  const blocks: Array<number> = []
   for (let row = 0; row < count; row++) {
     if (isStrided(row)) blocks[row] = endBlocks + jittered(row - endBlocks, stride)
     else blocks[row] = row < endBlocks ? row : total - (count - row)
