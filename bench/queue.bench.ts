@@ -1,7 +1,7 @@
 // What the queue costs, and how it scales. Every worker is a process of its own, and Redis runs on loopback.
 import * as Effect from "effect/Effect"
 import { readFileSync } from "node:fs"
-import { availableParallelism } from "node:os"
+import { availableParallelism, loadavg } from "node:os"
 import { toPromise } from "../src/base/promise.ts"
 import { Judge } from "../src/kernel/judge/judge.ts"
 import { judgeLayer } from "../src/kernel/judge/layer.ts"
@@ -105,21 +105,27 @@ async function sleeping() {
 }
 
 /** Each candidate is new to every cache: it is compiled, checked and estimated. */
-function candidatesPerMinute(cores: Array<number>, count: number) {
-  const start = (url: string) => cores.map((core) => cupelWorker(url, { core, args: ["--device", "emulator"] }))
-  return onFarm(start, async (judge) => {
-    const evaluate = Effect.fnUntraced(function* () {
-      const candidate = {
-        name: "candidate.cu",
-        text: `${kernel}\n__device__ int unused${crypto.randomUUID().slice(0, 8)}() { return 0; }`,
-      }
-      const { status, reason } = yield* judge.check({ task, candidate, seed: 1, thoroughness: "screen", tests: [] })
-      if (status !== "accepted") throw new Error(reason)
-      yield* judge.time({ task, candidate, method: {} })
-    })
-    await perSecond(2 * cores.length, 2 * cores.length, evaluate)
-    return 60 * (await perSecond(count * cores.length, 2 * cores.length, evaluate))
-  })
+const evaluate = Effect.fnUntraced(function* (judge: Judge["Service"]) {
+  const text = `${kernel}\n__device__ int unused${crypto.randomUUID().slice(0, 8)}() { return 0; }`
+  const candidate = { name: "candidate.cu", text }
+  const { status, reason } = yield* judge.check({ task, candidate, seed: 1, thoroughness: "screen", tests: [] })
+  if (status !== "accepted") throw new Error(reason)
+  yield* judge.time({ task, candidate, method: {} })
+})
+
+/** Of a process and all that descend from it. Linux counts in hundredths of a second. */
+function treeCpuMs(pid: number | string): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").replace(/.*\) /, "").split(" ")
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? []
+  const own = 10 * fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks), 0)
+  return children.reduce((sum, child) => sum + treeCpuMs(child), own)
+}
+
+/** One round on a farm: its candidates a minute, and the CPU that the client, Redis and the workers spent on each. */
+async function round(judge: Judge["Service"], workers: number) {
+  const [count, before] = [6 * workers, treeCpuMs(process.pid)]
+  const perMinute = 60 * (await perSecond(count, 2 * workers, () => evaluate(judge)))
+  return { perMinute, cpuMs: (treeCpuMs(process.pid) - before) / count }
 }
 
 async function pinned() {
@@ -130,12 +136,23 @@ async function pinned() {
     const [first = 0, last = first] = span.split("-").map(Number)
     return range(last - first + 1).map((i) => first + i)
   })
-  const [one, two] = [
-    await candidatesPerMinute(cores.slice(0, 1), 30),
-    await candidatesPerMinute(cores.slice(0, 2), 30),
-  ]
-  console.log(`Candidates a minute, a core a worker: ${one.toFixed(1)} with one, ${two.toFixed(1)} with two`)
-  console.log(`  ${(two / one).toFixed(2)}x (at least 1.7)`)
+  const farmOf = (count: number) => (url: string) =>
+    cores.slice(0, count).map((core) => cupelWorker(url, { core, args: ["--device", "emulator"] }))
+  // The farms take turns, so that a change in the machine's load falls on both. The first turn warms them.
+  const turns = await onFarm(farmOf(1), (small) =>
+    onFarm(farmOf(2), async (large) => {
+      const turns = []
+      for (const _ of range(6)) turns.push({ one: await round(small, 1), two: await round(large, 2) })
+      return turns.slice(1)
+    }),
+  )
+  const median = (of: (turn: (typeof turns)[number]) => number, digits: number) =>
+    quantile(turns.map(of), 0.5).toFixed(digits)
+  const both = (figure: "perMinute" | "cpuMs") =>
+    `${median(({ one }) => one[figure], 0)} with one, ${median(({ two }) => two[figure], 0)} with two`
+  console.log(`Candidates a minute, a core a worker: ${both("perMinute")}`)
+  console.log(`  ${median(({ one, two }) => two.perMinute / one.perMinute, 2)}x (at least 1.7)`)
+  console.log(`  CPU ms a candidate, in all processes: ${both("cpuMs")}. Load average ${loadavg()[0]!.toFixed(1)}`)
 }
 
 await overhead()
