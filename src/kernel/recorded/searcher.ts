@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
+import type { ModelError } from "../../llm/errors.ts"
 import { type OptimizerName, searchParameters } from "../../strategy/parameters/search.ts"
 import { type Configuration, showConfiguration } from "../../strategy/parameters/space.ts"
 import { autotune } from "../autotune.ts"
@@ -61,16 +62,16 @@ export interface TaskSearchOptions {
 }
 
 export const taskSearcher = Effect.fnUntraced(function* (
-  task: TaskSource,
+  written: TaskSource,
   { tests: given, method, onTrial, onWarning }: TaskSearchOptions,
-): Effect.fn.Return<Searcher<JudgeError<"check">, Judge>, JudgeError<"admit">, Judge> {
+): Effect.fn.Return<Searcher<JudgeError<"check">, Judge>, JudgeError<"admit"> | ModelError, Judge> {
+  const { source: task, admission, tests } = yield* openTask(written, given)
   const file = yield* attempt(() => parseKernelFile(task.text, task.name))
   if (file.launch?.tunables.length === 0) {
     return yield* new InputError({
       message: `${task.name}: there is nothing to search. Add a line such as "// cupel: tune block_size_x = 128, 256, 512", or run "cupel tune".`,
     })
   }
-  const { admission, tests } = yield* openTask(task, given)
   const { basis, kernel, device, estimatesFor, warnings } = admission
   warnings.forEach(onWarning)
   const { launch, contract } = file as LaunchedFile
