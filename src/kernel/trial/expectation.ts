@@ -122,7 +122,8 @@ export class Expectation {
     const ownSpread = own instanceof Spread ? own.values : undefined
     const isPoisoned = this.window.buffer.role === "out"
     const wrong: Array<number> = []
-    let [allowed, excused, isHopeless, isWithinFactor] = [0, 0, false, true]
+    const hopeless: Array<number> = []
+    let [allowed, excused, isWithinFactor] = [0, 0, true]
 
     for (let i = 0, at = first; i < length; i++, at += step) {
       const [want, have] = [values[at] as number, got[at] as number]
@@ -134,7 +135,10 @@ export class Expectation {
       if (isOffLimits || isUnwritten) {
         if (isOffLimits === isUnwritten) continue
         // A one-byte result may equal the poison by chance, and is then judged like any other.
-        isHopeless ||= scalarBytes(type) > 1
+        if (scalarBytes(type) > 1) {
+          hopeless.push(i)
+          continue
+        }
       }
       if (allowance === undefined) {
         if (spread?.[i] || ownSpread?.[i]) {
@@ -146,11 +150,13 @@ export class Expectation {
         const isNear = error <= factor * limit && error < Infinity
         if (isNear && (own === "unknown" || error <= limit + (ownSpread?.[i] ?? 0))) continue
         isWithinFactor &&= isNear
-        isHopeless ||= !Number.isFinite(error)
+        if (!Number.isFinite(error)) hopeless.push(i)
       }
       if (wrong.push(i) === 1) allowed = limit
     }
-    return { wrong, allowed, excused, isHopeless, isWithinFactor }
+    // The others have not had the spread that more runs might give them, so they are not called wrong.
+    if (hopeless.length > 0) return { wrong: hopeless, allowed: 0, excused, isHopeless: true, isWithinFactor: false }
+    return { wrong, allowed, excused, isHopeless: false, isWithinFactor }
   }
 
   /** Undefined for integers, which must be equal. */

@@ -111,6 +111,8 @@ function kinship(elements: ReadonlyArray<WrongElement>, { window, column, values
   if (isFloat(column.type) && worst < slightError) {
     return `The relative errors reach ${worst.toPrecision(2)}: precision is lost, or a small term is missing.`
   }
+  if (isFloat(column.type) && elements.some((each) => each.actual === 0))
+    return "Some are zero: look for underflow, or a case left out."
   if (elements.length < 4) return undefined
   if (all((each) => isClose(each.actual, (each.expected * actual) / expected))) {
     return `All are ${(actual / expected).toPrecision(4)} times what they should be.`
