@@ -130,7 +130,7 @@ export class Space {
     values: Record<string, ParameterValue>,
     order: ValueOrder,
     allowance: { steps: number },
-  ): Generator<void> {
+  ): Generator<void, void, void> {
     const step = plan[depth]
     if (step === undefined) return yield
     const parameter = this.parameters[step.parameter]!

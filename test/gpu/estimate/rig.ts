@@ -25,7 +25,7 @@ export async function run(body, { grid, block = 256, n, length = n, gpu = "L40S"
   const source = `${prelude}__global__ void k(float* x, float* y, int n) { int i = blockIdx.x * blockDim.x + threadIdx.x;\n${body}\n}`
   const profile = findGpu(gpu)
   const request = { source, fileName: "k.cu", kernel: "k", arch: archOf(profile), cubin: true }
-  const compiled = await runtime.runPromise(Effect.flatMap(Toolchain, ({ compile }) => compile(request)))
+  const compiled = await runtime.runPromise(Effect.flatMap(Toolchain, (toolchain) => toolchain.compile(request)))
   device ??= new Device({ info: await runtime.runPromise(Effect.flatMap(Devices, ({ emulator }) => emulator)) })
   try {
     const buffers = [device.allocate(4 * length), device.allocate(4 * length)]

@@ -47,7 +47,12 @@ export function valuesOf(stretch: Stretch, zeroBits: (operand: string) => number
     const space = spaceOf(at)
     const opcode = `${at.name}.${at.modifiers.join(".")}`
     const isPlain = !stretch.predicated.has(at) && at.guard === undefined && !isVolatile(at)
-    let key = isPure(at) ? `${opcode} ${at.operands.slice(1).map((operand) => show(valueOf(operand)))}` : undefined
+    let key = isPure(at)
+      ? `${opcode} ${at.operands
+          .slice(1)
+          .map((operand) => show(valueOf(operand)))
+          .join()}`
+      : undefined
     if (written && accessesMemory(at)) {
       const { base, offset } = valueOf(written.base)
       const address = { base, offset: offset + written.offset }
