@@ -8,6 +8,9 @@ import ts from "typescript"
 
 const entries = { cupel: "dist/index.d.ts", "cupel/effect": "dist/effect.d.ts", "cupel/testing": "dist/testing.d.ts" }
 
+/** Users only provide this service. Its operations are ours to change. */
+const opaque = ["Judge"]
+
 /** Each entry's names, then every declaration of ours that they reach, by name, so that moving a file changes nothing. */
 function api(): string {
   const program = ts.createProgram(Object.values(entries), {
@@ -21,6 +24,7 @@ function api(): string {
 
   function reach(symbol: ts.Symbol | undefined): void {
     const target = symbol && symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol
+    if (opaque.includes(target?.name ?? "")) return
     for (const declaration of target?.declarations ?? []) {
       const statement = ts.isVariableDeclaration(declaration) ? declaration.parent.parent : declaration
       const file = declaration.getSourceFile()

@@ -9,7 +9,9 @@ const attempt = new StateGraph<TuningState>()
     ])
     return { code: tuning.extractKernel(reply) }
   })
-  .addNode("test", async ({ tuning, code }) => void (await tuning.runTests(code)))
+  .addNode("test", async ({ tuning, code }) => {
+    await tuning.runTests(code)
+  })
   .addEdge(START, "ask")
   .addEdge("ask", "test")
   .addEdge("test", END)

@@ -66,7 +66,10 @@ export const runTuning = Effect.fnUntraced(
         )
         const show = quiet ? undefined : yield* showProgress(source.name, llm?.name)
         const onEvent = (event: RunEvent) => (event.type === "opened" ? (opened = event.runDir) : show?.(event))
-        const onWarning = (text: string) => void (warned.add(text) && warn(text))
+        const onWarning = (text: string) => {
+          warned.add(text)
+          warn(text)
+        }
         const options = { llm, tests, onEvent, onWarning, runDir, resume, replay, settings: recorded }
         return yield* tune(source, { ...options, strategy })
       }),

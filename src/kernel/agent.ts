@@ -124,12 +124,11 @@ export class KernelAgent {
     options: Cancellable & BenchOptions = {},
   ): Promise<Array<Benchmark>> {
     checkOptions("bench", options, {
-      ...{
-        signal: rules.signal,
-        seed: rules.naturalNumber,
-        performanceThreshold: tuneStrategyRules.performanceThreshold,
-      },
-      ...{ basis: oneOf(["measured", "estimated"]), cache: oneOf(["cold", "hot"]) },
+      signal: rules.signal,
+      seed: rules.naturalNumber,
+      performanceThreshold: tuneStrategyRules.performanceThreshold,
+      basis: oneOf(["measured", "estimated"]),
+      cache: oneOf(["cold", "hot"]),
     })
     const { signal, ...rest } = options
     return this.withJudge(

@@ -10,7 +10,7 @@ import type { SourceFile } from "./task-source.ts"
 export const checkCandidate = Effect.fnUntraced(function* (
   { source, tests }: OpenTask,
   candidate: SourceFile,
-  seed = freshSeed(),
+  seed: number = freshSeed(),
 ): Effect.fn.Return<CheckReport, JudgeError<"check">, Judge> {
   return yield* (yield* Judge).check({ task: source, candidate, seed, thoroughness: "full", tests })
 })

@@ -69,14 +69,21 @@ export const autotune = Effect.fn("autotune")(function* (
     return (yield* first.withPermit(anchoring)) ?? (yield* timeBy(method)(configuration))
   })
   const { trials, ranked } = yield* searchParameters<JudgeError, never>({
-    ...{ space, seed, optimizer: request.optimizer, evaluations: request.evaluations, concurrency: Math.max(2, gpus) },
+    space,
+    seed,
+    optimizer: request.optimizer,
+    evaluations: request.evaluations,
+    concurrency: Math.max(2, gpus),
     evaluate: gpus > 1 ? onOneScale : timeBy(method),
     isFatal: (error) => error._tag !== "CandidateError",
     onTrial: (trial) =>
       Effect.sync(() => {
         const timeMs = "cost" in trial ? trial.cost : undefined
         if (timeMs !== undefined && timeMs < (fastest?.timeMs ?? Infinity))
-          fastest = { ...at(trial.configuration).candidate, timeMs }
+          fastest = {
+            ...at(trial.configuration).candidate,
+            timeMs,
+          }
         request.onTrial?.(trial.configuration as Params, timeMs)
       }),
     ...(basis === "measured" && {

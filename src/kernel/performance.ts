@@ -78,7 +78,12 @@ export function trackPerformance(
     if (typeof newMs !== "number" || newMs >= oldMs) continue
     const { launch, contract } = session.parse(source)
     steps.push({
-      ...{ description, source, oldMs, newMs, improvement: improvementOf(oldMs, newMs), at },
+      description,
+      source,
+      oldMs,
+      newMs,
+      improvement: improvementOf(oldMs, newMs),
+      at,
       parameters: Object.fromEntries(launch.tunables.map(({ name, values }) => [name, values])),
       restrictions: launch.restrictions.map(({ text }) => text),
       params: defaultParams(launch, contract),

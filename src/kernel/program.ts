@@ -91,10 +91,17 @@ export const buildProgram = Effect.fnUntraced(function* (
       [file.source, ...texts].filter((other) => other !== text),
     )
   const request = {
-    ...{ fileName: basename(file.name), kernel, arch, flags: source.flags, cubin: true },
+    fileName: basename(file.name),
+    kernel,
+    arch,
+    flags: source.flags,
+    cubin: true,
     source: prepare(file.source),
     headers: Object.fromEntries(Object.entries(source.headers).map(([name, text]) => [name, prepare(text)])),
-    defines: { ...source.defines, ...macros },
+    defines: {
+      ...source.defines,
+      ...macros,
+    },
   }
   const probed = { ...request, source: request.source + probeSource(kernel, parameterCount, constants) }
   const compiled = yield* toolchain.compile(probed).pipe(
@@ -111,7 +118,11 @@ export const buildProgram = Effect.fnUntraced(function* (
     })
   }
   return {
-    ...{ key: digest(probed), file, params, macros, compiled },
+    key: digest(probed),
+    file,
+    params,
+    macros,
+    compiled,
     types: Array.from({ length: parameterCount + constants.length }, (_, i) => readProbe(compiled.ptx, i)),
     variables: moduleVariables(compiled.ptx).filter(({ name }) => !name.startsWith(probePrefix)),
   }

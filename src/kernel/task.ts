@@ -110,11 +110,17 @@ export class Task {
     const ofTask = new Set(this.program.variables.map(({ name }) => name))
     const constants = variables.filter(({ name }) => this.recipe.constants.includes(name))
     return {
-      ...{ key, compiled, geometry: this.geometryAt(program, sizes) },
+      key,
+      compiled,
+      geometry: this.geometryAt(program, sizes),
       constants: Object.fromEntries(constants.map(({ name, symbol }) => [name, symbol])),
       variables: variables
         .filter(({ mutable }) => mutable)
-        .map(({ name, symbol }) => ({ name, symbol, isOwn: !ofTask.has(name) })),
+        .map(({ name, symbol }) => ({
+          name,
+          symbol,
+          isOwn: !ofTask.has(name),
+        })),
     }
   }
 

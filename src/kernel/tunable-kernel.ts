@@ -86,13 +86,12 @@ export class TunableKernel {
   async tune(options: ParameterOptions = {}): Promise<TunedParametersResult> {
     const { evaluations: evaluationsRule, optimizer: optimizerRule } = kernelStrategyRules
     checkOptions("tune", options, {
-      ...{
-        parameters: parametersRule,
-        restrictions: rules.texts,
-        evaluations: evaluationsRule,
-        optimizer: optimizerRule,
-      },
-      ...{ seed: rules.naturalNumber, signal: rules.signal },
+      parameters: parametersRule,
+      restrictions: rules.texts,
+      evaluations: evaluationsRule,
+      optimizer: optimizerRule,
+      seed: rules.naturalNumber,
+      signal: rules.signal,
     })
     const { parameters = {}, restrictions, evaluations = 50, optimizer, seed = freshSeed(), signal } = options
     const { source: task, tests } = this.task

@@ -62,12 +62,28 @@ export const tune = Effect.fn("tune")(function* (
   const { device, estimatesFor, basis } = task?.admission ?? {}
   return yield* withRun(
     {
-      ...{ runtime, strategy, onEvent, runDir, resume, replay, target: "kernel" },
+      runtime,
+      strategy,
+      onEvent,
+      runDir,
+      resume,
+      replay,
+      target: "kernel",
       name: task?.admission.kernel ?? basename(source.name, ".cu"),
-      identity: { ...source, name: undefined },
-      inputs: { task: source, settings: options.settings ?? null },
+      identity: {
+        ...source,
+        name: undefined,
+      },
+      inputs: {
+        task: source,
+        settings: options.settings ?? null,
+      },
       environment: {
-        ...(device && estimatesFor && { device, gpu: basis === "measured" ? device : estimatesFor }),
+        ...(device &&
+          estimatesFor && {
+            device,
+            gpu: basis === "measured" ? device : estimatesFor,
+          }),
         generator: llm?.name ?? "built-in rewrites",
       },
     },
@@ -112,10 +128,20 @@ const search = Effect.fnUntraced(function* (
   run.summarize({ speedup, interval, basis, device: gpu, baselineMs, bestMs, notes })
   return {
     ...conclusion,
-    ...{ notes, candidates, failure, usage: run.usage, runDir: run.dir },
+    notes,
+    candidates,
+    failure,
+    usage: run.usage,
+    runDir: run.dir,
     stopped: failure ? "failure" : (run.stopped ?? last?.stopped ?? "completed"),
     performance: trackPerformance(session, conclusion, successions),
-    ...methodsOf({ judge, task: source, kernel, source: conclusion.source, executor: strategy.executor }),
+    ...methodsOf({
+      judge,
+      task: source,
+      kernel,
+      source: conclusion.source,
+      executor: strategy.executor,
+    }),
   } satisfies TunedKernel
 })
 

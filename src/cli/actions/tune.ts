@@ -34,7 +34,11 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   const strategy = yield* attempt(() => strategyFrom(input))
   const source = yield* taskFrom(task, input)
   const settings = {
-    ...{ device, gpu, queue, timePerTest, baseUrl },
+    device,
+    gpu,
+    queue,
+    timePerTest,
+    baseUrl,
     model: input.model ?? (process.env.CUPEL_MODEL?.trim() || undefined),
     file: resolve(task),
     out: resolve(input.out ?? `${task.replace(/\.cuh?$/i, "")}.tuned.cu`),
@@ -51,9 +55,19 @@ function strategyFrom(input: Input): TuneStrategy {
     throw new InputError({ message: `Unknown --strategy "${input.strategy}". ${hint}` })
   }
   return {
-    ...{ numCandidates: input.candidates, maxIterations: input.iterations, tuning, search, seed: input.seed },
-    ...{ evaluations: input.evaluations, performanceThreshold: input.threshold, rewrites: !input.noRewrites },
+    numCandidates: input.candidates,
+    maxIterations: input.iterations,
+    tuning,
+    search,
+    seed: input.seed,
+    evaluations: input.evaluations,
+    performanceThreshold: input.threshold,
+    rewrites: !input.noRewrites,
     cache: input.hotCache ? "hot" : undefined,
-    budget: { seconds: input.maxSeconds, tokens: input.maxTokens, usd: input.maxUsd },
+    budget: {
+      seconds: input.maxSeconds,
+      tokens: input.maxTokens,
+      usd: input.maxUsd,
+    },
   }
 }

@@ -80,7 +80,7 @@ class Progress {
 
   draw(): void {
     this.erase()
-    const { columns = 80, rows = 24 } = process.stderr
+    const { columns, rows } = process.stderr
     const mark = styleText("cyan", spinner[this.frame++ % spinner.length] ?? "", { stream: process.stderr })
     const lanes = [...this.lanes].sort(([a], [b]) => a - b).slice(0, Math.max(1, (rows || 24) - 2))
     const lines = lanes.map(([lane, { stage = "", label, id }]) => {

@@ -48,10 +48,30 @@ export function summaryJson(kernel: TunedKernel, out: string): object {
   const { speedup, interval, speedupOverTunedLaunch, basis, gpu, baselineMs, bestMs, improved, params } = kernel
   const { verified, notes, runDir, usage, stopped, winner } = kernel
   return {
-    ...{ out, speedup, interval, speedupOverTunedLaunch, basis, gpu, baselineMs, bestMs, improved, params },
-    ...{ verified, notes, runDir, usage, stopped, winner },
+    out,
+    speedup,
+    interval,
+    speedupOverTunedLaunch,
+    basis,
+    gpu,
+    baselineMs,
+    bestMs,
+    improved,
+    params,
+    verified,
+    notes,
+    runDir,
+    usage,
+    stopped,
+    winner,
     candidates: kernel.candidates.map(({ id, label, status, stage, reason, cost, duplicateOf }) => ({
-      ...{ id, label, status, stage, reason, ms: cost, duplicateOf },
+      id,
+      label,
+      status,
+      stage,
+      reason,
+      ms: cost,
+      duplicateOf,
     })),
   }
 }

@@ -76,7 +76,9 @@ export class Clock {
       const comparison = yield* blameCandidate(this.stations.device.pool.run("compare", request))
       return yield* Effect.forEach(comparison.standings, ({ timeMs, speedup: { ratio, low, high }, verdict }, i) =>
         Effect.map(this.measured(candidates[i] as Submission, timeMs, comparison), (timing): Standing => ({
-          ...{ ...timing, verdict, speedup: ratio },
+          ...timing,
+          verdict,
+          speedup: ratio,
           interval: Number.isFinite(low + high) ? [low, high] : undefined,
         })),
       )
@@ -139,7 +141,9 @@ function estimated(estimate: Estimate): Timing {
   const { timeMs, limiter, registers, occupancy, lowerBound } = estimate
   const { share, flops, dramBytes, peakFlops, peakBytesPerSecond } = estimate.roofline
   return {
-    ...{ timeMs, basis: "estimated", analysis: describeEstimate(estimate) },
+    timeMs,
+    basis: "estimated",
+    analysis: describeEstimate(estimate),
     figures: {
       limiter,
       rooflineShare: share,

@@ -39,13 +39,15 @@ export const localJudge = (options: WorkbenchOptions = {}): Layer.Layer<Judge, n
           yield* Effect.forEach(tests, (test) => admitTest(stations.device, test))
           const { task } = stations.device
           return {
-            ...{ kernel: task.kernel, params: task.program.params, types: task.signature.types, races, warnings },
-            ...{
-              device: device.name,
-              estimatesFor: gpu.name,
-              gpuFacts: describeGpu(gpu),
-              slots: stations.device.pool.size,
-            },
+            kernel: task.kernel,
+            params: task.program.params,
+            types: task.signature.types,
+            races,
+            warnings,
+            device: device.name,
+            estimatesFor: gpu.name,
+            gpuFacts: describeGpu(gpu),
+            slots: stations.device.pool.size,
             basis: device.timesTruly ? ("measured" as const) : ("estimated" as const),
           }
         }),

@@ -41,6 +41,10 @@ export function caseOf({ task, deadlineMs }: Station, { sizes, scope, inputs, gi
     key: digest(task.key, sizes, scope, inputs, contents, seed),
     call: task.callAt(sizes, scope),
     reference: task.runnable(task.program, sizes),
-    ...{ inputs, given, seed, effort, deadlineMs },
+    inputs,
+    given,
+    seed,
+    effort,
+    deadlineMs,
   }
 }

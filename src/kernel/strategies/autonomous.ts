@@ -41,8 +41,12 @@ export class AutonomousStrategy {
   constructor(options: AutonomousOptions = {}) {
     const { positiveInteger, boolean } = rules
     checkOptions("AutonomousStrategy", options, {
-      ...{ maxSteps: positiveInteger, breakdownSteps: boolean, maxBreakdowns: positiveInteger },
-      ...{ withReplanning: boolean, maxReplanning: positiveInteger, retryPolicy: retryPolicyRule },
+      maxSteps: positiveInteger,
+      breakdownSteps: boolean,
+      maxBreakdowns: positiveInteger,
+      withReplanning: boolean,
+      maxReplanning: positiveInteger,
+      retryPolicy: retryPolicyRule,
     })
     this.options = options
   }

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import { withoutComments } from "../file/directives.ts"
 import type { Params } from "../file/launch.ts"
 import { macrosOf } from "../file/macros.ts"
 import { writeResult } from "../file/result.ts"
@@ -6,6 +7,7 @@ import type { JudgeError } from "../judge/judge.ts"
 import { type Basis, describeCoverage, type Standing } from "../judge/reports.ts"
 import { defaultParams } from "../parameter-space.ts"
 import { proposeBlockShape } from "../rewrites/propose.ts"
+import { deviceSource } from "../syntax/device-source.ts"
 import { loadParser } from "../syntax/parser.ts"
 import { isCode, tokenize } from "../syntax/tokens.ts"
 import type { Session } from "./session.ts"
@@ -63,21 +65,25 @@ export const conclude = Effect.fn("conclude")(function* (session: Session): Effe
   const { text, params } = standAlone(session, code)
   const hostLaunch = best && tokenize(text).find((token) => isCode(token) && text.startsWith("<<<", token.start))
   return {
-    ...{
-      source: text,
-      params,
-      improved: best !== undefined,
-      winner: best && winner?.id,
-      analysis,
-      basis: baseline.basis,
-    },
-    ...{ speedup: best?.speedup ?? 1, interval: best?.interval, baselineMs: baseline.timeMs, bestMs: timeMs },
+    source: text,
+    params,
+    improved: best !== undefined,
+    winner: best && winner?.id,
+    analysis,
+    basis: baseline.basis,
+    speedup: best?.speedup ?? 1,
+    interval: best?.interval,
+    baselineMs: baseline.timeMs,
+    bestMs: timeMs,
     speedupOverTunedLaunch: best && relaunched && Math.min(relaunched.timeMs, baseline.timeMs) / timeMs,
     gpu: baseline.basis === "measured" ? admission.device : admission.estimatesFor,
     verified: report && describeCoverage(report),
     notes: [
       ...new Set([...admission.warnings, ...(report?.notes ?? []), ...baseline.notes, ...notes]),
       ...(winner && !best ? ["A candidate looked faster, but was not when it was timed afresh."] : []),
+      ...(best && usesStd(text) && !usesStd(task.source)
+        ? ["It uses std:: in device code. nvcc may need --expt-relaxed-constexpr."]
+        : []),
       ...(hostLaunch
         ? [
             `The host code at line ${hostLaunch.line} still launches the kernel the old way. Change it to match the block and grid directives.`,
@@ -86,6 +92,8 @@ export const conclude = Effect.fn("conclude")(function* (session: Session): Effe
     ],
   }
 })
+
+const usesStd = (source: string) => /(?<!::)\bstd::/.test(withoutComments(deviceSource(source)))
 
 /** The original code at its best block shape, to tell how much of a gain is only that. */
 const tunedLaunch = Effect.fnUntraced(

@@ -186,7 +186,10 @@ export class Session {
         method &&
         ((challenger, incumbent, tried) =>
           judge.challenge({
-            ...{ task, method, threshold, tried },
+            task,
+            method,
+            threshold,
+            tried,
             incumbent: this.submission(incumbent.code),
             challenger: this.submission(challenger.code),
           })),
