@@ -17,7 +17,14 @@ test.each([
     (task) => `test/fixtures/gauntlet/${task}/task.cu`,
   ),
   ...["cluster-assignment", "game-of-life", "mandelbrot", "verlet"].map((name) => `examples/kernels/${name}.cu`),
-  ...["add-transposed", "bias-relu", "block-sums", "convolution", "filter", "image-statistics", "layer-norm", "matvec"],
+  "add-transposed",
+  "bias-relu",
+  "block-sums",
+  "convolution",
+  "filter",
+  "image-statistics",
+  "layer-norm",
+  "matvec",
 ])("finds the buffers that the author of %s wrote down", (name) => {
   const text = kernelText(name)
   const bare = text.replaceAll(/^\/\/ cupel.*\n/gm, "")
