@@ -176,10 +176,10 @@ const wrong = {
 
 test.each(Object.entries(wrong))("finds %s", async (_, [kind, message, body, launch, prelude]) => {
   const code = await kernel(body, prelude)
-  const { finding, status } = run(code, buffers(), { block: 64, ...launch })
+  const { finding, status } = run(code, buffers(), { block: 64, ...(launch as object) })
   expect(finding).toMatchObject({ kind, file: "k.cu", line: 2, message: expect.stringMatching(message) })
   expect(status === "CUDA_SUCCESS").toBe(kind === "race" || kind === "uninitialised")
-  expect(run(code, buffers(), { block: 64, scheduleSeed: 5, ...launch }).finding?.kind).toBe(kind)
+  expect(run(code, buffers(), { block: 64, scheduleSeed: 5, ...(launch as object) }).finding?.kind).toBe(kind)
 })
 
 test("a race names both threads and both lines", async () => {

@@ -8,7 +8,7 @@ const clamp = (value, low, high) => (value < low ? low : value > high ? high : v
 const bit = (value, position) => (value >> BigInt(position)) & 1n
 const fromBits = (width, bitAt) => range(width, bitAt).reduce((sum, value, at) => sum | (value << BigInt(at)), 0n)
 const bitsOf = (width, value) => range(width, (at) => bit(value, at))
-const field = (type, value, at, width) => (type[0] === "s" ? BigInt.asIntN : BigInt.asUintN)(width, value >> BigInt(at))
+const field = (type, value, at, width) => BigInt[type[0] === "s" ? "asIntN" : "asUintN"](width, value >> BigInt(at))
 
 test.each(integers)("arithmetic on %s", (type) => {
   const width = BigInt(widthOf(type))
