@@ -147,7 +147,9 @@ describe("retries", () => {
       issues: [{ path: "name" }, { path: "age" }],
     })
     expect(error.message).toContain("10 attempts")
-    expect(llm.requests.map(({ messages }) => messages.length).sort()).toEqual([2, 4, 4, 4, 6, 6, 6, 8, 8, 8])
+    expect(llm.requests.map(({ messages }) => messages.length).sort((a, b) => a - b)).toEqual([
+      2, 4, 4, 4, 6, 6, 6, 8, 8, 8,
+    ])
   })
 
   test("run side by side, and the first valid one cancels the rest", async () => {
