@@ -53,6 +53,8 @@ export const connect = Effect.fnUntraced(function* ({
     Effect.sync(() => new Redis(options)),
     (opened) => Effect.sync(() => opened.disconnect()),
   )
+  // ioredis hears only a socket's first error. A broken TLS session can raise a second, which would end the process.
+  redis.on("connecting", () => setImmediate(() => redis.stream?.on("error", () => {})))
   const refuse = (problem: string) => {
     const advice = /NOAUTH|WRONGPASS/.test(problem)
       ? "Give the right password, in the URL or in CUPEL_QUEUE_PASSWORD."
@@ -67,5 +69,9 @@ export const connect = Effect.fnUntraced(function* ({
     redis.once("ready", () => resume(Effect.succeed(redis)))
     redis.on("error", (thrown) => resume(refuse(address.explain(thrown))))
     redis.once("close", () => resume(refuse("it closed the connection")))
-  }).pipe(Effect.timeoutOrElse({ duration: leaseMs, orElse: () => refuse(`no answer within ${leaseMs / 1000} s`) }))
+  }).pipe(
+    Effect.timeoutOrElse({ duration: leaseMs, orElse: () => refuse(`no answer within ${leaseMs / 1000} s`) }),
+    // The scope may be long-lived, and a connection that never worked must not go on trying.
+    Effect.onError(() => Effect.sync(() => redis.disconnect())),
+  )
 })
