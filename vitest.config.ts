@@ -13,7 +13,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: ["test/support/prepare.ts"],
-    setupFiles: ["test/support/clear-providers.ts"],
+    setupFiles: ["test/support/clear-providers.ts", "test/support/built-scripts.ts"],
     // Tests compile and run real kernels, on machines as small as two cores.
     testTimeout: 180_000,
     hookTimeout: 180_000,

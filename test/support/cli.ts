@@ -5,7 +5,7 @@ import { scriptBeside } from "../../src/base/paths.ts"
 
 const main = scriptBeside(new URL("../../src/cli/main.ts", import.meta.url).href, "main")
 
-/** Runs the CLI from its sources, as a process of its own. */
+/** Runs the CLI as a process of its own. */
 export async function cupel(args: Array<string>, { cwd, env }: { cwd: string; env?: Record<string, string> }) {
   const child = spawn(process.execPath, [...main.execArgv, main.path, ...args], {
     cwd,
