@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import type { Redis } from "ioredis"
+import type { Redis, RedisOptions } from "ioredis"
 import { codeOf, EnvironmentError, messageOf } from "../../base/errors.ts"
 import type { QueueAddress } from "./address.ts"
 import { periodsOf } from "./format.ts"
@@ -34,6 +34,14 @@ export const ask = <A>(address: QueueAddress, command: () => Promise<A>): Effect
       new EnvironmentError({ message: `The queue at ${address.url} failed: ${address.explain(thrown)}.` }),
   })
 
+/** ioredis hears only a socket's first error. A broken TLS session raises a second, which would end the process. */
+function hearingEveryError(redis: Redis): Redis {
+  redis.on("connecting", () => setImmediate(() => redis.stream?.on("error", () => {})))
+  // BullMQ waits for jobs on a duplicate.
+  const duplicate = redis.duplicate.bind(redis)
+  return Object.assign(redis, { duplicate: (options?: Partial<RedisOptions>) => hearingEveryError(duplicate(options)) })
+}
+
 /** Fails unless Redis answers now. From then on the connection mends itself, and commands wait while it is down. */
 export const connect = Effect.fnUntraced(function* ({
   address,
@@ -50,11 +58,9 @@ export const connect = Effect.fnUntraced(function* ({
     disconnectTimeout: 100,
   }
   const redis = yield* Effect.acquireRelease(
-    Effect.sync(() => new Redis(options)),
+    Effect.sync(() => hearingEveryError(new Redis(options))),
     (opened) => Effect.sync(() => opened.disconnect()),
   )
-  // ioredis hears only a socket's first error. A broken TLS session can raise a second, which would end the process.
-  redis.on("connecting", () => setImmediate(() => redis.stream?.on("error", () => {})))
   const refuse = (problem: string) => {
     const advice = /NOAUTH|WRONGPASS/.test(problem)
       ? "Give the right password, in the URL or in CUPEL_QUEUE_PASSWORD."

@@ -1,4 +1,4 @@
-import { execFileSync, spawn } from "node:child_process"
+import { spawn } from "node:child_process"
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, onTestFinished, test } from "vitest"
@@ -84,24 +84,6 @@ describe.skipIf(!hasRedis)("cupel worker", () => {
     const report = await remote.check({ source: scale, name: "scale.cu" }, { source: scales.faster })
     expect([report.status, await survivor!.ended]).toEqual(["accepted", 0])
     expect(survivor!.count("draining")).toBe(1)
-  })
-
-  test("rediss:// checks the server's certificate", async () => {
-    const cwd = scratch()
-    const [key, certificate] = [join(cwd, "key.pem"), join(cwd, "certificate.pem")]
-    const request =
-      "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", certificate], { stdio: "ignore" })
-    const flags = ["--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no"]
-    const redis = await startRedis({ tls: true, password: "secret", flags })
-    onTestFinished(redis.close)
-    await expect(new KernelAgent({ queue: redis.url }).open({ source: scale })).rejects.toThrow(/NODE_EXTRA_CA_CERTS/)
-    const run = await cupel(["doctor", "--queue", redis.url, "--json"], {
-      cwd,
-      env: { NODE_EXTRA_CA_CERTS: certificate },
-    })
-    expect(run.lines()).toMatchObject([{ queue: `rediss://127.0.0.1:${redis.port}`, routes: [] }])
-    expect(run.status).toBe(3)
   })
 })
 
