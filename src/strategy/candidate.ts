@@ -7,8 +7,7 @@ export const Status = Schema.Literals(["accepted", "rejected", "undecided"])
 export type Status = typeof Status.Type
 
 /** Why a candidate was made. The last two come from the target, not from a lane. */
-export const Action = Schema.Literals(["fresh", "repair", "improve", "crossover", "opening", "baseline"])
-export type Action = typeof Action.Type
+const Action = Schema.Literals(["fresh", "repair", "improve", "crossover", "opening", "baseline"])
 
 /** What a cost found out besides its number, such as `rooflineShare`. */
 export const Figures = Schema.Record(Schema.String, Schema.Json)

@@ -11,7 +11,7 @@ export interface Work {
   readonly stage: string
 }
 
-export interface LedgerOptions {
+interface LedgerOptions {
   readonly seed: number
   readonly meter?: Meter
   readonly onEvent?: (event: SearchEvent) => void

@@ -56,9 +56,12 @@ function askPolicy<Task, Extra>(
     iteration: attempts.length,
     numCandidates,
     maxIterations,
-    pastAttempts: attempts,
+    // Copies, since a policy that sorts one in place would change who wins. `tally` knows `candidates` by its identity.
+    pastAttempts: [...attempts],
     candidates: board.candidates,
-    ranked: board.ranked,
+    get ranked() {
+      return [...board.ranked]
+    },
     get running() {
       return board.pending.map(({ attempt }) => attempt)
     },

@@ -1,5 +1,6 @@
 import * as Predicate from "effect/Predicate"
-import { checkOptions, rules, satisfying, type OptionRule } from "../base/options.ts"
+import * as Schema from "effect/Schema"
+import { checkOptions, rule, rules, satisfying, type OptionRule } from "../base/options.ts"
 import type { Compact, Cost, Generate, HookContext, Verify } from "./hooks.ts"
 import { policyRule, type PolicyChoice } from "./policies/named.ts"
 
@@ -14,7 +15,7 @@ export interface Budget {
 }
 
 export interface Strategy<Task = unknown, Extra = unknown, Executor = unknown> {
-  /** Lanes that run side by side. Default 3. */
+  /** Lanes that run side by side, up to 10,000. Default 3. */
   readonly numCandidates?: number | undefined
   /** Most candidates that one lane generates. Default 3. */
   readonly maxIterations?: number | undefined
@@ -35,13 +36,19 @@ export interface Strategy<Task = unknown, Extra = unknown, Executor = unknown> {
 
 export const defaultStrategy = { numCandidates: 3, maxIterations: 3 } as const
 
+/** All lanes start at once, and each holds a fiber and a request. */
+const maxLanes = 10_000
+
 const fits = (method: string) => (value: unknown) =>
   Predicate.isFunction(value) || (Predicate.hasProperty(value, method) && Predicate.isFunction(value[method]))
 
 const slotRule = (method: string) => satisfying(fits(method), `a function, or an object with a method "${method}"`)
 
 const strategyRules: Readonly<Record<keyof Strategy, OptionRule>> = {
-  numCandidates: rules.positiveInteger,
+  numCandidates: rule(
+    Schema.Int.check(Schema.isBetween({ minimum: 1, maximum: maxLanes })),
+    `a positive integer up to ${maxLanes}`,
+  ),
   maxIterations: rules.positiveInteger,
   generate: slotRule("generate"),
   verify: satisfying(

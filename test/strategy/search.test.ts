@@ -158,6 +158,12 @@ describe("selecting", () => {
     await expect(searchToy({ cost: () => NaN }, { baseline: { code: "5" } })).rejects.toThrow(/cost the original/)
   })
 
+  test("a policy that reorders its lists in place does not change who wins", async () => {
+    const search = ({ ranked, pastAttempts }) => (ranked.reverse(), pastAttempts.reverse(), { action: "fresh" })
+    const result = await searchToy({ numCandidates: 1, maxIterations: 5, search, generate: byLane([..."56748"]) })
+    expect(result.best.code).toBe("4")
+  })
+
   test("challenges are heard one at a time, and a loser does not replace the incumbent", async () => {
     let [inside, most] = [0, 0]
     const challenge = (challenger, incumbent, tried) =>

@@ -7,7 +7,7 @@ export const improve = (parent: Candidate | undefined): Move =>
   parent === undefined ? fresh : { action: "improve", parents: [parent] }
 
 /** The lane's last candidate, if it has code that failed. */
-export function lastFailure({ pastAttempts }: SearchState): Candidate | undefined {
+function lastFailure({ pastAttempts }: SearchState): Candidate | undefined {
   const last = pastAttempts.at(-1)
   return last === undefined || isAccepted(last) || last.code === "" ? undefined : last
 }
