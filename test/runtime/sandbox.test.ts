@@ -56,6 +56,11 @@ describe("the sandbox", () => {
     expect((await run(`return echo(7)`)).output).toBe(7)
   })
 
+  it("takes a vast time limit as none", async () => {
+    const body = `for (const end = Date.now() + 250; Date.now() < end; ); return 1`
+    expect((await run(body, { limits: { computeMs: 1e13 } })).output).toBe(1)
+  })
+
   it("lets no call of a flood without awaits through", async () => {
     const calls = []
     await expect(run(`for (;;) echo(1)`, { calls })).rejects.toThrow(/1000 tool calls/)

@@ -16,9 +16,9 @@ export class SandboxError extends Schema.TaggedError<SandboxError>()("SandboxErr
 }) {}
 
 /** A function that the code may call by name. Its failure is an exception there, with the same message. */
-export type HostFunction = (input: unknown) => Effect.Effect<unknown, unknown>
+type HostFunction = (input: unknown) => Effect.Effect<unknown, unknown>
 
-export interface SandboxRequest {
+interface SandboxRequest {
   /** A JavaScript module whose default export is a function of the input. */
   readonly code: string
   readonly input: unknown
@@ -26,7 +26,7 @@ export interface SandboxRequest {
   readonly limits?: Partial<SandboxLimits>
 }
 
-export interface SandboxResult {
+interface SandboxResult {
   readonly output: unknown
 }
 

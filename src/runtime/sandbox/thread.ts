@@ -21,7 +21,9 @@ async function start(request: Start): Promise<void> {
 }
 
 function advance(running: Guest, slice: () => void): void {
-  Atomics.store(busyUntil, 0, process.hrtime.bigint() + BigInt(Math.ceil(running.remainingMs * 1e6)))
+  // A limit that is meant as none at all would overflow 64 bits, and might come out as a time in the past.
+  const remainingNs = Math.ceil(Math.min(running.remainingMs * 1e6, 2 ** 62))
+  Atomics.store(busyUntil, 0, process.hrtime.bigint() + BigInt(remainingNs))
   slice()
   Atomics.store(busyUntil, 0, 0n)
   if (!running.isOver) return
