@@ -15,14 +15,21 @@ export function exitByVerdicts(statuses: ReadonlyArray<string>): void {
   else if (statuses.includes("undecided")) process.exitCode = exitStatus.failed
 }
 
-/** Runs the command. A first Ctrl-C lets it clean up; a second ends it at once. */
+/** As a shell reports a process that SIGPIPE ended. Windows has no number for that signal. */
+const brokenPipe = 141
+
+/** Runs the command. A first Ctrl-C or SIGTERM lets it clean up; a second, of either kind, ends it at once. */
 export async function runToExit(command: Effect.Effect<void, unknown>): Promise<void> {
   const stop = new AbortController()
-  for (const signal of ["SIGINT", "SIGTERM"] as const) {
-    process.once(signal, () => stop.abort(128 + constants.signals[signal]))
+  const onSignal = (signal: NodeJS.Signals) => {
+    process.off("SIGINT", onSignal).off("SIGTERM", onSignal)
+    stop.abort(128 + constants.signals[signal])
   }
-  // A reader such as `head` has seen enough.
-  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? 0 : exitStatus.failed))
+  process.on("SIGINT", onSignal).on("SIGTERM", onSignal)
+  // A reader such as `head` has seen enough. Not 0, which would vouch for candidates that were never judged.
+  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? brokenPipe : exitStatus.failed))
+  // Progress that nobody reads is no reason to lose a result.
+  process.stderr.on("error", () => {})
 
   const exit = await Effect.runPromiseExit(command, { signal: stop.signal })
   if (Exit.isSuccess(exit)) return

@@ -30,6 +30,15 @@ const repeated = (name: string, alias: string | undefined, metavar: string, desc
 
 export const json = toggle("json", "Print JSON Lines")
 
+export const quiet = toggle("quiet", "Show no progress")
+
+export const out = (description: string): Flag.Flag<string | undefined> =>
+  optional(Flag.String("out").pipe(Flag.withAlias("o")), "FILE", description)
+
+/** The names of a union, all of which the compiler demands. Their own module would make `--help` slow. */
+export const namesOf = <Name extends string>(all: Readonly<Record<Name, true>>): ReadonlyArray<Name> =>
+  Object.keys(all) as Array<Name>
+
 export const seed = optional(
   bounded(Flag.Int("seed"), (n) => n >= 0, "0 or more"),
   "N",

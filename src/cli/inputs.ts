@@ -5,10 +5,12 @@ import { attempt } from "../base/attempt.ts"
 import { InputError, messageOf } from "../base/errors.ts"
 import { readTextFile } from "../base/text-file.ts"
 import type { JudgeOptions } from "../kernel/judge/layer.ts"
-import { readTask, type TaskSource } from "../kernel/task-source.ts"
+import { openTask } from "../kernel/open-task.ts"
+import { readKernelInput, readTask, type TaskSource } from "../kernel/task-source.ts"
 import type { KernelTest } from "../kernel/tests/user-tests.ts"
 import { LLM } from "../llm/llm.ts"
 import type { CompileValues, DeviceValues, ModelValues } from "./flags.ts"
+import { warn } from "./output.ts"
 
 export function taskFrom(
   file: string,
@@ -23,6 +25,24 @@ export function taskFrom(
   })
 }
 
+export interface ContestValues extends CompileValues {
+  readonly task: string
+  readonly candidates: ReadonlyArray<string>
+  readonly tests?: string | undefined
+}
+
+/** A task, admitted, and its candidates. Every file is read before anything is compiled. */
+export const contestFrom = Effect.fnUntraced(function* (input: ContestValues) {
+  const source = yield* taskFrom(input.task, input)
+  const candidates = yield* Effect.forEach(input.candidates, (file) => readKernelInput({ file }, file))
+  const task = yield* openTask(source, yield* testsFrom(input.tests))
+  for (const warning of task.admission.warnings) warn(`warning: ${warning}`)
+  return { task, candidates }
+})
+
+export const cacheFrom = ({ hotCache }: { readonly hotCache?: boolean }): "hot" | undefined =>
+  hotCache ? "hot" : undefined
+
 export const judgeOptionsFrom = ({ device, gpu, queue, timePerTest }: DeviceValues): JudgeOptions => ({
   device,
   gpu,
@@ -31,12 +51,13 @@ export const judgeOptionsFrom = ({ device, gpu, queue, timePerTest }: DeviceValu
 })
 
 /** No model unless one is named. */
-export const modelFrom = ({
-  model = process.env.CUPEL_MODEL?.trim(),
-  baseUrl,
-}: ModelValues): Effect.Effect<LLM | undefined, InputError> =>
+export const modelNameFrom = ({ model = process.env.CUPEL_MODEL?.trim() }: ModelValues): string | undefined =>
+  model || undefined
+
+export const modelFrom = (values: ModelValues): Effect.Effect<LLM | undefined, InputError> =>
   attempt(() => {
-    if (model) return new LLM(model, baseUrl === undefined ? {} : { baseURL: baseUrl })
+    const [model, { baseUrl }] = [modelNameFrom(values), values]
+    if (model !== undefined) return new LLM(model, baseUrl === undefined ? {} : { baseURL: baseUrl })
     if (baseUrl === undefined) return undefined
     throw new InputError({
       message: "--base-url needs a model. Name one, as in --model openai-compatible:qwen3-coder.",

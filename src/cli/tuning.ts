@@ -1,19 +1,24 @@
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { resolve } from "node:path"
 import { attempt } from "../base/attempt.ts"
+import { InputError } from "../base/errors.ts"
+import { isProfilePath } from "../gpu/estimate/gpus.ts"
 import type { KernelStrategy } from "../kernel/hooks.ts"
 import { judgeLayer } from "../kernel/judge/layer.ts"
 import type { TaskSource } from "../kernel/task-source.ts"
 import { tune } from "../kernel/tune.ts"
 import { LLM } from "../llm/llm.ts"
 import { writeReportOf } from "../research/report/write.ts"
+import { checkDestination, writeDestination } from "../runtime/destination.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
 import { QueueAddress } from "../runtime/jobs/address.ts"
-import { checkDestination, writeDestination } from "./destination.ts"
+import { tunedJson } from "./display/json.ts"
 import { showProgress } from "./display/progress.ts"
-import { printSummary, shownPath, summaryJson } from "./display/summary.ts"
+import { printSummary, shownPath } from "./display/summary.ts"
 import { exitStatus } from "./exit.ts"
 import { judgeOptionsFrom, modelFrom, testsFrom } from "./inputs.ts"
 import { print, printJson, warn } from "./output.ts"
@@ -61,7 +66,7 @@ export const runTuning = Effect.fnUntraced(
         // Added first, so that it speaks after the display has gone.
         yield* Effect.addFinalizer((exit) =>
           Effect.sync(() => {
-            if (opened && Exit.hasInterrupts(exit)) warn(`Stopped. To go on: cupel resume ${shownPath(opened)}`)
+            if (opened && isUnfinished(exit)) warn(`Stopped. To go on: cupel resume ${shownPath(opened)}`)
           }),
         )
         const show = quiet ? undefined : yield* showProgress(source.name, llm?.name)
@@ -76,7 +81,7 @@ export const runTuning = Effect.fnUntraced(
     )
     yield* writeDestination(out, kernel.source)
     const report = kernel.runDir === undefined ? undefined : yield* reportOn(kernel.runDir)
-    if (json) printJson({ ...summaryJson(kernel, out), runDir: kernel.runDir ?? (replay && resolve(replay)), report })
+    if (json) printJson({ out, ...tunedJson(kernel), runDir: kernel.runDir ?? (replay && resolve(replay)), report })
     else {
       printSummary({ ...kernel, notes: kernel.notes.filter((note) => !warned.has(note)) }, out)
       if (report !== undefined) print(`Report: ${shownPath(report)}`)
@@ -85,6 +90,12 @@ export const runTuning = Effect.fnUntraced(
   },
   (tuning, { settings }) => Effect.provide(tuning, judgeLayer(judgeOptionsFrom(settings))),
 )
+
+/** Stopped by a signal, the machine or the provider. Bad input would only be met again. */
+const isUnfinished = (exit: Exit.Exit<unknown, unknown>): boolean =>
+  Exit.isFailure(exit)
+    ? !(Cause.squash(exit.cause) instanceof InputError)
+    : Predicate.hasProperty(exit.value, "failure") && exit.value.failure !== undefined
 
 /** Only the settings name a model: CUPEL_MODEL must not change a run that is resumed. A replay needs no key or server. */
 const modelFor = ({ model = "", baseUrl }: TuneSettings, offline: boolean) =>
@@ -107,7 +118,7 @@ function withoutSecrets(url: string | undefined): string | undefined {
 function forJournal(settings: TuneSettings): Schema.Json {
   const baseUrl = withoutSecrets(settings.baseUrl)
   const envBaseUrl = settings.model && withoutSecrets(process.env.CUPEL_BASE_URL)
-  const gpu = settings.gpu?.endsWith(".json") ? resolve(settings.gpu) : settings.gpu
+  const gpu = settings.gpu !== undefined && isProfilePath(settings.gpu) ? resolve(settings.gpu) : settings.gpu
   const queue = settings.queue && new QueueAddress(settings.queue).url
   return JSON.parse(JSON.stringify({ ...settings, gpu, baseUrl, envBaseUrl, queue })) as Schema.Json
 }

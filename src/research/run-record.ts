@@ -1,4 +1,11 @@
-import type { CallEvent, Header, Journal, Summary } from "../runtime/journal/format.ts"
+import {
+  type CallEvent,
+  type Facts,
+  type Header,
+  type Journal,
+  type Summary,
+  termsOf,
+} from "../runtime/journal/format.ts"
 import { addUsage, noUsage, type Usage } from "../llm/usage.ts"
 import { tokensOf } from "../runtime/calls.ts"
 import {
@@ -37,6 +44,7 @@ type Event<Type> = Extract<SearchEvent, { type: Type }>
 /** What a journal says of its run, finished or not. */
 export interface RunRecord {
   readonly header: Header
+  readonly terms: Facts | undefined
   readonly rounds: ReadonlyArray<Event<"started">>
   /** The first round's: what the run set out to beat. */
   readonly baseline: Accepted | undefined
@@ -114,6 +122,7 @@ export function recordOf({ header, lines }: Journal): RunRecord {
   const baseline = rounds[0]?.baseline
   return {
     header,
+    terms: termsOf(lines),
     rounds,
     entrants,
     ending,

@@ -4,6 +4,7 @@ import { writeAtomically } from "../base/atomic-file.ts"
 import { digest } from "../base/digest.ts"
 import type { EnvironmentError } from "../base/errors.ts"
 import { normalizeText, readTextFile } from "../base/text-file.ts"
+import { slug } from "./slug.ts"
 
 // A cached program is a TypeScript file: a line with the format's version and the program's digest, the program, and
 // then the declarations that it was written against, so that an editor can check it.
@@ -20,7 +21,7 @@ export interface Cached {
 const digestOf = (code: string) => digest(normalizeText(code).trim())
 
 export const cachePath = (dir: string, name: string, key: string): string =>
-  join(dir, "aot", `${name.replaceAll(/[^\w-]+/g, "-").slice(0, 40)}-${key.slice(0, 32)}.ts`)
+  join(dir, "aot", `${slug(name)}-${key.slice(0, 32)}.ts`)
 
 /** A file that is missing, cut short or of another format is a miss. */
 export const readCached = (path: string): Effect.Effect<Cached | undefined> =>

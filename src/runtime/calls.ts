@@ -15,7 +15,7 @@ export const tokensOf = (usage: Usage): number => usage.inputTokens + usage.outp
 /** Whose work is being done, for each of the runs that the current Effect is within: an agent may be another's tool. */
 const CurrentWork = Context.Reference<ReadonlyMap<Calls, Work>>("cupel/CurrentWork", { defaultValue: () => new Map() })
 
-export interface CallsOptions {
+interface CallsOptions {
   readonly meter: Meter
   /** The journal so far. */
   readonly lines: ReadonlyArray<Line>

@@ -6,6 +6,7 @@ import { dirname, join } from "node:path"
 import { digest } from "../base/digest.ts"
 import { codeOf, EnvironmentError, InputError, messageOf } from "../base/errors.ts"
 import { Message } from "../llm/messages.ts"
+import { slug } from "./slug.ts"
 
 const version = Schema.Literal(1)
 const Added = Schema.Struct({ version, messages: Schema.Array(Message) })
@@ -23,11 +24,7 @@ export class ContextFile {
 
   constructor(dir: string, name: string) {
     // The digest keeps apart names that differ only in case or in characters that a file's name cannot have.
-    this.path = join(
-      dir,
-      "contexts",
-      `${name.replaceAll(/[^\w-]+/g, "-").slice(0, 40)}-${digest(name).slice(0, 12)}.jsonl`,
-    )
+    this.path = join(dir, "contexts", `${slug(name)}-${digest(name).slice(0, 12)}.jsonl`)
   }
 
   get read(): Effect.Effect<Conversation, InputError | EnvironmentError> {

@@ -38,7 +38,7 @@ export interface RunOptions extends Pick<CallOptions<unknown>, "onEvent" | "runD
   readonly identity: unknown
   /** Stored in the journal's header, for the target to resume from the folder alone. Never a key. */
   readonly inputs?: Json | undefined
-  /** For people: the device, the compiler, the model. */
+  /** For people, such as the model. What must not change goes to `Run.holdTo`. */
   readonly environment?: Readonly<Record<string, string>> | undefined
 }
 

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import { attempt } from "../base/attempt.ts"
-import { messageOf, type EnvironmentError, type InputError } from "../base/errors.ts"
+import { messageOf, type EnvironmentError, InputError } from "../base/errors.ts"
 import type { Usage } from "../llm/usage.ts"
 import type { Candidate, Json } from "../strategy/candidate.ts"
 import type { SearchEvent } from "../strategy/events.ts"
@@ -14,7 +14,15 @@ import { search } from "../strategy/search.ts"
 import type { Strategy } from "../strategy/strategy.ts"
 import type { Target } from "../strategy/target.ts"
 import { Calls } from "./calls.ts"
-import type { CallEvent, Entry, Line, RunEvent, Summary } from "./journal/format.ts"
+import {
+  type CallEvent,
+  type Entry,
+  type Facts,
+  type Line,
+  type RunEvent,
+  type Summary,
+  termsOf,
+} from "./journal/format.ts"
 import { openJournal, type OpenJournal } from "./journal/open.ts"
 import { checkFolders, type RunOptions } from "./run-options.ts"
 import { withTelemetry } from "./telemetry.ts"
@@ -36,6 +44,7 @@ export class Run {
   private readonly ledger: Ledger
   private readonly memories = new Map<string, Json>()
   private warned = false
+  private hasWritten = false
 
   constructor(
     private readonly options: RunOptions,
@@ -101,6 +110,20 @@ export class Run {
     })
   }
 
+  /** Records what verdicts and costs depend on beside the task. A resume under other terms fails; a replay is free. */
+  holdTo(terms: Facts): Effect.Effect<void, InputError> {
+    return Effect.suspend(() => {
+      const before = termsOf(this.journal.lines)
+      if (before === undefined) return Effect.sync(() => this.write({ type: "terms", terms }))
+      const changes = Object.entries(before)
+        .filter(([name, value]) => terms[name] !== value)
+        .map(([name, value]) => `${name} ${value} (now ${terms[name]})`)
+      if (changes.length === 0 || this.options.resume === undefined) return Effect.void
+      const message = `${this.options.resume}: this run's verdicts and times are for ${changes.join(", ")}. Resume it as it began, or replay it.`
+      return Effect.fail(new InputError({ message }))
+    })
+  }
+
   /** Records the headline for the report. */
   summarize(summary: Summary): void {
     // A figure that is not finite would be stored as null, and could not be read back.
@@ -114,11 +137,18 @@ export class Run {
   conduct<A, E, R>(work: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> {
     return this.calls.watch(work).pipe(
       Effect.tap(() => Effect.sync(() => this.write({ type: "ended", failure: this.ledger.failure?.message }))),
-      Effect.tapError((error) => Effect.sync(() => this.write({ type: "ended", failure: messageOf(error) }))),
+      Effect.tapError((error) =>
+        Effect.sync(() => {
+          // A resume that could not begin says nothing of how the run ended.
+          if (this.hasWritten || this.options.resume === undefined)
+            this.write({ type: "ended", failure: messageOf(error) })
+        }),
+      ),
     )
   }
 
   private write(entry: Entry): void {
+    this.hasWritten = true
     const failure = this.journal.append({ ...entry, ms: Math.round(this.ledger.meter.elapsedMs) })
     if (failure) this.ledger.fail(failure)
   }

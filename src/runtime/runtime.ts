@@ -16,8 +16,11 @@ export interface RuntimeOptions {
 
 /** What several agents share: a strategy and a folder. */
 export class Runtime {
-  readonly strategy: Strategy
+  /** As an absolute path. */
   readonly dir: string
+  /** @internal */
+  readonly strategy: Strategy
+  /** @internal */
   readonly journal: boolean
   readonly #queue: string | undefined
 
@@ -35,7 +38,7 @@ export class Runtime {
     this.#queue = options.queue
   }
 
-  /** It may hold a password, so it is not among the fields that printing a runtime shows. */
+  /** @internal It may hold a password, so it is not among the fields that printing a runtime shows. */
   get queue(): string | undefined {
     return this.#queue
   }
@@ -46,7 +49,7 @@ export class Runtime {
   }
 }
 
-export interface Levels<S> {
+interface Levels<S> {
   readonly runtime: Runtime
   readonly agent?: S | undefined
   readonly call?: S | undefined

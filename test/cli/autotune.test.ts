@@ -44,7 +44,9 @@ test("autotune replays a recording, and never overwrites it", async () => {
     [7, 8].map((seed) => ({ params: { mode: 3 }, ms: 0.01, evaluations: 4, basis: "measured", seed })),
   )
   const clash = await cupel(["autotune", "--replay", "times.csv", "--cache-file", "./times.csv"], { cwd })
-  expect([clash.status, clash.stderr]).toEqual([2, expect.stringMatching(/Give another --cache-file/)])
+  expect([clash.status, clash.stderr]).toEqual([2, expect.stringMatching(/another file with --cache-file/)])
+  const idle = await cupel(["autotune", "--replay", "times.csv", "--hot-cache"], { cwd })
+  expect([idle.status, idle.stderr]).toEqual([2, expect.stringMatching(/--hot-cache needs a kernel file/)])
 })
 
 test("calibrate holds estimates against a recording", async () => {

@@ -115,6 +115,26 @@ test("a stopped experiment resumes in mid-run; a grown one keeps its runs; a cha
   expect(await callsFor({})).toBe(0)
 })
 
+test("a run is not reused once a pattern or a set within its strategy has changed", async () => {
+  class Only {
+    constructor(readonly allowed) {}
+    verify(code) {
+      return this.allowed instanceof Set ? this.allowed.has(code) : this.allowed.test(code)
+    }
+  }
+  const [dir, speedups] = [scratch(), []]
+  for (const allowed of [/5/, /6/, new Set(["50"]), new Set(["60"])]) {
+    const strategies = { only: { ...always("50"), verify: new Only(allowed) } }
+    speedups.push((await run({ strategies, seeds: 1 }, { dir })).arms[0].speedup.value)
+  }
+  expect(speedups).toEqual([2, 1, 2, 1])
+})
+
+test("settings beside an LLM that is already made are refused, not ignored", async () => {
+  const models = [{ model: new ScriptedModel(["1"]), temperature: 0 }]
+  await expect(run({ strategies: ["refine"], models })).rejects.toThrow(/"temperature" cannot change an LLM/)
+})
+
 test("programs are scored by how often they are solved", async () => {
   const right = "```ts\nexport default async function (input: { n: number }) { return input.n * 2 }\n```"
   const llm = new ScriptedModel(["no code", "no code", right])
@@ -183,6 +203,7 @@ describe("the experiment file", () => {
     [{ budget: { calls: 3 } }, /budget: unknown option "calls"/],
     [{ tasks: [] }, /"tasks" must be a list/],
     [{ seeds: [1, 1] }, /"seeds" has 1 twice/],
+    [{ seeds: 10_000, tasks: [..."abcdefghijk"] }, /110000 runs, and the limit is 100000/],
     [{ strategies: ["greedy"] }, /strategy "greedy": "search" must be/],
     [{ strategies: { rich: { budget: { usd: 9 } } } }, /may not have its own "budget"/],
     [{ strategies: { b: { search: { policy: "beam", widht: 2 } } } }, /Did you mean "width"/],

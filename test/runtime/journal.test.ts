@@ -8,7 +8,7 @@ import { ScriptedModel } from "../../src/llm/scripted.ts"
 import { modelServer } from "../support/model-server.ts"
 import { scratch } from "../support/scratch.ts"
 import { journalOf, runToy } from "../support/toy-run.ts"
-import { gate, hang } from "../support/toy-target.ts"
+import { gate, hang, toyTarget } from "../support/toy-target.ts"
 
 const pathIn = (dir) => join(dir, "journal.jsonl")
 const ofType = (dir, type) => journalOf(dir).filter((line) => line.type === type)
@@ -151,6 +151,8 @@ describe("clear errors", () => {
     ["a damaged line", (text) => text.replace('"type":"planned"', '"type'), /journal.jsonl:3: this line is damaged/],
     ["a line of the wrong shape", (text) => text.replace('"lane":0', '"lane":"x"'), /:3: this line is damaged/],
     ["another kind of file", () => '{"a":1}\n', /not a Cupel journal/],
+    ["UTF-16", (text) => Buffer.from(`\uFEFF${text}`, "utf16le"), /:1: this line is not UTF-8/],
+    ["a code page", (text) => Buffer.from(text.replace('"code":"1', "$&é"), "latin1"), /:\d+: this line is not UTF-8/],
     ["an empty file", () => "", /the journal is empty/],
   ])("%s, which is left as it is", async (_, change, message) => {
     const dir = await finished()
@@ -164,6 +166,25 @@ describe("clear errors", () => {
     const dir = await finished()
     edit(dir, (text) => `\uFEFF${text}\n{"type":"novel","ms":5}`.replaceAll("\n", "\r\n"))
     for (const _ of [1, 2]) expect((await runToy({ resume: dir })).candidates).toHaveLength(9)
+  })
+
+  test("a verifier, a cost or terms that the earlier candidates never met; a replay takes them", async () => {
+    const verify = [() => true]
+    const under = (gpu) => (run) => Effect.andThen(run.holdTo({ gpu }), run.search(toyTarget(), {}))
+    const dir = await finished({ strategy: { verify }, body: under("T4") })
+    const before = readFileSync(pathIn(dir), "utf8")
+    for (const [changes, message] of [
+      [{ strategy: { verify: [...verify, () => false] } }, /judged without the strategy's verify\[1\]/],
+      [{ strategy: { verify, cost: () => 0 } }, /judged without the strategy's cost/],
+      [{ body: under("A100") }, /are for gpu T4 \(now A100\)/],
+    ]) {
+      const options = { strategy: { verify }, body: under("T4"), ...changes }
+      await expect(runToy({ ...options, resume: dir })).rejects.toThrow(message)
+      expect((await runToy({ ...options, replay: dir })).candidates).toHaveLength(9)
+    }
+    expect(readFileSync(pathIn(dir), "utf8")).toBe(before)
+    await runToy({ strategy: { verify }, body: under("T4"), resume: dir })
+    expect([ofType(dir, "terms").length, ofType(dir, "resumed").length]).toEqual([1, 1])
   })
 
   test("a folder that holds a run, or none; another task; a lost verifier", async () => {

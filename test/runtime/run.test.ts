@@ -29,6 +29,7 @@ describe("levels", () => {
   test.each([
     [{ num_candidates: 2 }, /Did you mean "numCandidates"/],
     [{ maxIterations: 0 }, /"maxIterations" must be a positive integer, got 0/],
+    [{ numCandidates: 1e9 }, /"numCandidates" must be a positive integer up to 10000/],
     [{ budget: { dollars: 1 } }, /budget: unknown option "dollars"/],
     [{ budget: { seconds: -1 } }, /"seconds" must be a positive number/],
     [{ verify: [() => true, "strict"] }, /"verify" must be a function/],
@@ -130,7 +131,8 @@ test("each run gets a folder of its own under the runtime's, unless journals are
   const dir = scratch()
   expect((await runToy({ runtime: new Runtime({ dir, journal: false }) })).runDir).toBeUndefined()
   expect(readdirSync(dir)).toEqual([])
-  const runs = await Promise.all([1, 2].map(() => runToy({ runtime: new Runtime({ dir }), name: "../odd name" })))
+  const runs = await Promise.all([1, 2].map(() => runToy({ runtime: new Runtime({ dir }), name: "../odd имя" })))
   expect(readdirSync(`${dir}/runs`)).toHaveLength(2)
+  expect(runs[0].runDir).toMatch(/runs.\d{8}-\d{6}--odd-имя-\w+$/)
   expect(readdirSync(runs[0].runDir)).toEqual(["journal.jsonl"])
 })

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect"
+import * as Str from "effect/String"
 import { resolve } from "node:path"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
@@ -8,12 +9,12 @@ import { formatCacheFile, formatT4 } from "../../kernel/recorded/kernel-tuner.ts
 import { readRecording } from "../../kernel/recorded/read.ts"
 import { isTimed, type Recording } from "../../kernel/recorded/recording.ts"
 import { replaySearcher, type SearchOutcome, type Searcher, taskSearcher } from "../../kernel/recorded/searcher.ts"
+import { checkDestination, writeDestination } from "../../runtime/destination.ts"
 import type { OptimizerName } from "../../strategy/parameters/search.ts"
 import { showConfiguration } from "../../strategy/parameters/space.ts"
-import { checkDestination, writeDestination } from "../destination.ts"
 import { exitStatus } from "../exit.ts"
 import type { CompileValues, DeviceValues } from "../flags.ts"
-import { judgeOptionsFrom, taskFrom, testsFrom } from "../inputs.ts"
+import { cacheFrom, judgeOptionsFrom, taskFrom, testsFrom } from "../inputs.ts"
 import { clipped, indented, milliseconds, print, printJson, printStrong, times, warn } from "../output.ts"
 
 interface Input extends CompileValues, DeviceValues {
@@ -35,7 +36,7 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   const file = yield* attempt(() => checkUsage(input))
   if (input.replay !== undefined) return yield* searchAndReport(input, replaySearcher(yield* readRecording(file)))
   const [task, tests] = [yield* taskFrom(file, input), yield* testsFrom(input.tests)]
-  const method = { cache: input.hotCache ? ("hot" as const) : undefined }
+  const method = { cache: cacheFrom(input) }
   const onTrial = (text: string, timeMs: number | undefined) =>
     warn(`${text}: ${timeMs === undefined ? "failed" : milliseconds(timeMs)}`)
   yield* taskSearcher(task, { tests, method, onTrial, onWarning: (warning) => warn(`warning: ${warning}`) }).pipe(
@@ -44,20 +45,35 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   )
 })
 
+/** What only running a kernel reads. */
+const kernelFlags = [
+  "out",
+  "tests",
+  "hotCache",
+  "include",
+  "define",
+  "fastMath",
+  "device",
+  "gpu",
+  "queue",
+  "timePerTest",
+] as const
+
 /** The one file to search. */
-function checkUsage({ task, replay, out, cacheFile, t4, tests }: Input): string {
+function checkUsage(input: Input): string {
+  const { task, replay, out, cacheFile, t4 } = input
   const refuse = (message: string) => new InputError({ message })
   const file = task ?? replay
   if (file === undefined || (task !== undefined && replay !== undefined)) {
     throw refuse("Give either a kernel file or --replay with recorded times.")
   }
-  if (replay !== undefined && (out ?? tests) !== undefined) {
-    throw refuse(`${out === undefined ? "--tests" : "--out"} needs a kernel file, and --replay has none.`)
-  }
+  const idle = replay === undefined ? undefined : kernelFlags.find((name) => [input[name]].flat().some(Boolean))
+  if (idle !== undefined)
+    throw refuse(`--${Str.camelToSnake(idle).replaceAll("_", "-")} needs a kernel file, and --replay has none.`)
   const taken = new Set(replay === undefined ? [] : [resolve(replay)])
   for (const [flag, path] of Object.entries({ "--out": out, "--cache-file": cacheFile, "--t4": t4 })) {
     if (path === undefined) continue
-    if (taken.has(resolve(path))) throw refuse(`${path} is named twice. Give another ${flag}.`)
+    if (taken.has(resolve(path))) throw refuse(`${path} is named twice. Name another file with ${flag}.`)
     taken.add(resolve(path))
     checkDestination({ file, out: path }, flag)
   }

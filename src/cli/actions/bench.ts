@@ -1,16 +1,13 @@
 import * as Effect from "effect/Effect"
 import { type Benchmark, benchCandidates } from "../../kernel/assess.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
-import { openTask } from "../../kernel/open-task.ts"
-import { readKernelInput } from "../../kernel/task-source.ts"
+import { benchmarkJson } from "../display/json.ts"
 import { exitByVerdicts } from "../exit.ts"
-import type { CompileValues, DeviceValues } from "../flags.ts"
-import { judgeOptionsFrom, taskFrom } from "../inputs.ts"
-import { indented, milliseconds, print, printJson, printStrong, times, warn } from "../output.ts"
+import type { DeviceValues } from "../flags.ts"
+import { cacheFrom, contestFrom, type ContestValues, judgeOptionsFrom } from "../inputs.ts"
+import { indented, milliseconds, print, printJson, printStrong, times } from "../output.ts"
 
-interface Input extends CompileValues, DeviceValues {
-  readonly task: string
-  readonly candidates: ReadonlyArray<string>
+interface Input extends ContestValues, DeviceValues {
   readonly threshold: number | undefined
   readonly hotCache: boolean
   readonly seed: number | undefined
@@ -19,24 +16,12 @@ interface Input extends CompileValues, DeviceValues {
 
 export const action = Effect.fnUntraced(
   function* (input: Input) {
-    const source = yield* taskFrom(input.task, input)
-    const candidates = yield* Effect.forEach(input.candidates, (file) => readKernelInput({ file }, file))
-    const task = yield* openTask(source)
-    for (const warning of task.admission.warnings) warn(`warning: ${warning}`)
-
-    const options = {
-      performanceThreshold: input.threshold,
-      seed: input.seed,
-      cache: input.hotCache ? ("hot" as const) : undefined,
-    }
+    const { task, candidates } = yield* contestFrom(input)
+    const options = { performanceThreshold: input.threshold, seed: input.seed, cache: cacheFrom(input) }
     const results = yield* benchCandidates(task, candidates, options)
     for (const [i, result] of results.entries()) {
-      if (!input.json) show(result, i === 0)
-      else if (result.status !== "accepted") printJson(result)
-      else {
-        const { timeMs, ...rest } = result
-        printJson({ ...rest, ms: timeMs })
-      }
+      if (input.json) printJson(benchmarkJson(result))
+      else show(result, i === 0)
     }
     exitByVerdicts(results.map(({ status }) => status))
   },

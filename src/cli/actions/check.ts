@@ -4,28 +4,19 @@ import { freshSeed } from "../../base/random.ts"
 import { checkCandidates } from "../../kernel/assess.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
 import { type CheckReport, describeCoverage } from "../../kernel/judge/reports.ts"
-import { openTask } from "../../kernel/open-task.ts"
-import { readKernelInput } from "../../kernel/task-source.ts"
 import { exitByVerdicts } from "../exit.ts"
-import type { CompileValues, DeviceValues } from "../flags.ts"
-import { judgeOptionsFrom, taskFrom, testsFrom } from "../inputs.ts"
+import type { DeviceValues } from "../flags.ts"
+import { contestFrom, type ContestValues, judgeOptionsFrom } from "../inputs.ts"
 import { indented, print, printJson, warn } from "../output.ts"
 
-interface Input extends CompileValues, DeviceValues {
-  readonly task: string
-  readonly candidates: ReadonlyArray<string>
-  readonly tests: string | undefined
+interface Input extends ContestValues, DeviceValues {
   readonly seed: number | undefined
   readonly json: boolean
 }
 
 export const action = Effect.fnUntraced(
   function* (input: Input) {
-    const source = yield* taskFrom(input.task, input)
-    const candidates = yield* Effect.forEach(input.candidates, (file) => readKernelInput({ file }, file))
-    const task = yield* openTask(source, yield* testsFrom(input.tests))
-    for (const warning of task.admission.warnings) warn(`warning: ${warning}`)
-
+    const { task, candidates } = yield* contestFrom(input)
     const seed = input.seed ?? freshSeed()
     const statuses: Array<string> = []
     yield* Stream.runForEach(checkCandidates(task, candidates, seed), (report) =>

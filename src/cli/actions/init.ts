@@ -1,12 +1,13 @@
 import * as Effect from "effect/Effect"
-import { existsSync, statSync } from "node:fs"
-import { writeAtomically } from "../../base/atomic-file.ts"
+import { existsSync } from "node:fs"
+import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { showDirective } from "../../kernel/file/directives.ts"
 import { explained, inOrder, showAssumption } from "../../kernel/infer/draft.ts"
 import { inferDirectives } from "../../kernel/infer/infer.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
 import { openTask } from "../../kernel/open-task.ts"
+import { checkDestination, writeDestination } from "../../runtime/destination.ts"
 import type { CompileValues, DeviceValues, ModelValues } from "../flags.ts"
 import { judgeOptionsFrom, modelFrom, taskFrom } from "../inputs.ts"
 import { print, printJson, warn } from "../output.ts"
@@ -18,20 +19,16 @@ interface Input extends CompileValues, DeviceValues, ModelValues {
   readonly json: boolean
 }
 
-function isSameFile(first: string, second: string): boolean {
-  const [a, b] = [statSync(first), statSync(second)]
-  return a.dev === b.dev && a.ino === b.ino
-}
-
 export const action = Effect.fnUntraced(
   function* (input: Input) {
     const { file, kernel, json } = input
     const original = yield* taskFrom(file, input)
     const out = input.out ?? `${file.replace(/\.cuh?$/i, "")}.task.cu`
-    if (existsSync(out) && (input.out === undefined || isSameFile(out, file))) {
-      const problem = input.out === undefined ? "already exists, and may have been edited" : "is the source file"
-      return yield* new InputError({ message: `${out} ${problem}. Name another file with --out.` })
+    if (input.out === undefined && existsSync(out)) {
+      const message = `${out} already exists, and may have been edited. Name another file with --out.`
+      return yield* new InputError({ message })
     }
+    yield* attempt(() => checkDestination({ file, out }))
 
     const choice = kernel === undefined ? [] : [showDirective("kernel", kernel)]
     const source = { ...original, text: [original.text, ...choice].join("\n") }
@@ -41,7 +38,7 @@ export const action = Effect.fnUntraced(
     const isComplete = assumptions.length === 0 && kernel === undefined
     if (!isComplete) {
       const header = [...(description === undefined ? [] : [`// ${description}`]), ...choice, ...explained(assumptions)]
-      yield* writeAtomically(out, `${header.join("\n")}\n${original.text}`)
+      yield* writeDestination(out, `${header.join("\n")}\n${original.text}`)
       if (!json) print(header.join("\n"))
     }
 

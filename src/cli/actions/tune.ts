@@ -6,7 +6,7 @@ import { suggest } from "../../base/suggest.ts"
 import { type TuneStrategy, tuningNames } from "../../kernel/strategies/tuning-strategy.ts"
 import { policyNames } from "../../strategy/policies/named.ts"
 import type { CompileValues, DeviceValues, ModelValues } from "../flags.ts"
-import { taskFrom } from "../inputs.ts"
+import { cacheFrom, modelNameFrom, taskFrom } from "../inputs.ts"
 import { runTuning } from "../tuning.ts"
 
 interface Input extends CompileValues, DeviceValues, ModelValues {
@@ -39,7 +39,7 @@ export const action = Effect.fnUntraced(function* (input: Input) {
     queue,
     timePerTest,
     baseUrl,
-    model: input.model ?? (process.env.CUPEL_MODEL?.trim() || undefined),
+    model: modelNameFrom(input),
     file: resolve(task),
     out: resolve(input.out ?? `${task.replace(/\.cuh?$/i, "")}.tuned.cu`),
     tests: input.tests && resolve(input.tests),
@@ -63,7 +63,7 @@ function strategyFrom(input: Input): TuneStrategy {
     evaluations: input.evaluations,
     performanceThreshold: input.threshold,
     rewrites: !input.noRewrites,
-    cache: input.hotCache ? "hot" : undefined,
+    cache: cacheFrom(input),
     budget: {
       seconds: input.maxSeconds,
       tokens: input.maxTokens,

@@ -2,7 +2,7 @@ import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Option from "effect/Option"
-import { optimizerNames } from "../../strategy/parameters/search.ts"
+import type { OptimizerName } from "../../strategy/parameters/search.ts"
 import {
   compileFlags,
   count,
@@ -10,11 +10,15 @@ import {
   hotCache,
   json,
   lazily,
+  namesOf,
   optional,
+  out,
   seed,
   taskArgument,
   testsFlag,
 } from "../flags.ts"
+
+const optimizerNames = namesOf<OptimizerName>({ surrogate: true, genetic: true, random: true, "brute-force": true })
 
 const flags = {
   task: taskArgument.pipe(Argument.optional, Argument.map(Option.getOrUndefined)),
@@ -23,7 +27,7 @@ const flags = {
   optimizer: optional(Flag.Literals("optimizer", optimizerNames), optimizerNames.join("|"), "By default surrogate"),
   repeats: optional(count("repeats"), "N", "Search this many times, with seeds that count up (default 1)"),
   seed,
-  out: optional(Flag.String("out"), "FILE", "Write the kernel with the best configuration"),
+  out: out("Write the kernel with the best configuration"),
   cacheFile: optional(Flag.String("cache-file"), "FILE", "Write every trial as a Kernel Tuner cache file"),
   t4: optional(Flag.String("t4"), "FILE", "Write every trial as T4 results"),
   tests: testsFlag,

@@ -1,6 +1,6 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import { compileFlags, deviceFlags, hotCache, json, seed, taskArgument, threshold, lazily } from "../flags.ts"
+import { compileFlags, deviceFlags, hotCache, json, lazily, seed, taskArgument, threshold } from "../flags.ts"
 
 const flags = {
   task: taskArgument,

@@ -1,7 +1,9 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import { cacheParts } from "../../gpu/cache/folder.ts"
-import { json, lazily } from "../flags.ts"
+import type { CachePart } from "../../gpu/cache/folder.ts"
+import { json, lazily, namesOf } from "../flags.ts"
+
+const cacheParts = namesOf<CachePart>({ toolchain: true, emulator: true, kernels: true })
 
 const flags = {
   verb: Argument.Literals("action", ["list", "clear"]).pipe(

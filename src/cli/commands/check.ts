@@ -1,6 +1,6 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import { compileFlags, deviceFlags, json, seed, taskArgument, testsFlag, lazily } from "../flags.ts"
+import { compileFlags, deviceFlags, json, lazily, seed, taskArgument, testsFlag } from "../flags.ts"
 
 const flags = {
   task: taskArgument,

@@ -1,7 +1,7 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
-import { deviceFlags, json, lazily, optional, toggle } from "../flags.ts"
+import { deviceFlags, json, lazily, optional, quiet } from "../flags.ts"
 
 const flags = {
   file: Argument.String("file").pipe(Argument.withDescription("The experiment: JSON, or a module that exports it")),
@@ -9,7 +9,7 @@ const flags = {
   device: deviceFlags.device,
   gpu: deviceFlags.gpu,
   queue: deviceFlags.queue,
-  quiet: toggle("quiet", "Show no progress"),
+  quiet,
   json,
 }
 

@@ -1,11 +1,11 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
-import { compileFlags, deviceFlags, json, lazily, modelFlags, optional } from "../flags.ts"
+import { compileFlags, deviceFlags, json, lazily, modelFlags, optional, out } from "../flags.ts"
 
 const flags = {
   file: Argument.String("file").pipe(Argument.withDescription("A CUDA file that lacks some or all directives")),
-  out: optional(Flag.String("out"), "FILE", "Where to write the file with its directives (default FILE.task.cu)"),
+  out: out("Where to write the file with its directives (default FILE.task.cu)"),
   kernel: optional(
     Flag.String("kernel"),
     "NAME",

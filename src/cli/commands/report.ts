@@ -1,11 +1,10 @@
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
-import * as Flag from "effect/cli/Flag"
-import { json, lazily, optional } from "../flags.ts"
+import { json, lazily, out } from "../flags.ts"
 
 const flags = {
   dir: Argument.String("dir").pipe(Argument.withDescription("The folder of a run or an experiment")),
-  out: optional(Flag.String("out").pipe(Flag.withAlias("o")), "FILE", "Where it goes (default DIR/report.html)"),
+  out: out("Where it goes (default DIR/report.html)"),
   json,
 }
 

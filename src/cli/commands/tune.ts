@@ -7,19 +7,21 @@ import {
   deviceFlags,
   hotCache,
   json,
+  lazily,
   modelFlags,
   optional,
+  out,
+  quiet,
   seed,
   taskArgument,
   testsFlag,
   threshold,
   toggle,
-  lazily,
 } from "../flags.ts"
 
 const flags = {
   task: taskArgument,
-  out: optional(Flag.String("out").pipe(Flag.withAlias("o")), "FILE", "Where the result goes (default TASK.tuned.cu)"),
+  out: out("Where the result goes (default TASK.tuned.cu)"),
   ...modelFlags,
   candidates: optional(count("candidates"), "N", "Lanes that search side by side (default 3)"),
   iterations: optional(count("iterations"), "N", "The most candidates that one lane makes (default 3)"),
@@ -36,7 +38,7 @@ const flags = {
   seed,
   ...compileFlags,
   ...deviceFlags,
-  quiet: toggle("quiet", "Show no progress"),
+  quiet,
   json,
 }
 

@@ -2,6 +2,8 @@ import { relative } from "node:path"
 import { showScope } from "../../kernel/file/expression.ts"
 import { costOf, verdictOf } from "../../kernel/narration.ts"
 import type { TunedKernel } from "../../kernel/tuned-kernel.ts"
+import { counted, dollars } from "../../research/wording.ts"
+import { tokensOf } from "../../runtime/calls.ts"
 import { clipped, milliseconds, print, printStrong, table, times } from "../output.ts"
 
 /** A path as short as it can be while it stays plain. */
@@ -31,47 +33,15 @@ export function printSummary(kernel: TunedKernel, out: string): void {
     )
   else printStrong(`Nothing beat the original (${milliseconds(baselineMs)}, ${how}), so the result is the original.`)
 
-  const dollars = usage.usd === undefined ? "price unknown" : `$${usage.usd.toFixed(usage.usd < 1 ? 4 : 2)}`
   const lines = [
     speedupOverTunedLaunch !== undefined &&
       `Over the original at its best block shape: ${times(speedupOverTunedLaunch)}.`,
     kernel.verified !== undefined && `Verified: ${kernel.verified}.`,
     Object.keys(kernel.params).length > 0 && `Parameters: ${showScope(kernel.params)}`,
-    usage.calls > 0 && `Model: ${usage.calls} calls, ${usage.inputTokens + usage.outputTokens} tokens, ${dollars}.`,
+    usage.calls > 0 &&
+      `Model: ${counted(usage.calls, "call")}, ${counted(tokensOf(usage), "token")}, ${dollars(usage.usd)}.`,
     ...kernel.notes.map((note) => `Note: ${note}`),
     `Result: ${shownPath(out)}`,
   ]
   print(lines.filter((line) => line !== false).join("\n"))
-}
-
-export function summaryJson(kernel: TunedKernel, out: string): object {
-  const { speedup, interval, speedupOverTunedLaunch, basis, gpu, baselineMs, bestMs, improved, params } = kernel
-  const { verified, notes, runDir, usage, stopped, winner } = kernel
-  return {
-    out,
-    speedup,
-    interval,
-    speedupOverTunedLaunch,
-    basis,
-    gpu,
-    baselineMs,
-    bestMs,
-    improved,
-    params,
-    verified,
-    notes,
-    runDir,
-    usage,
-    stopped,
-    winner,
-    candidates: kernel.candidates.map(({ id, label, status, stage, reason, cost, duplicateOf }) => ({
-      id,
-      label,
-      status,
-      stage,
-      reason,
-      ms: cost,
-      duplicateOf,
-    })),
-  }
 }

@@ -12,7 +12,8 @@ import { tune } from "../../kernel/tune.ts"
 import type { LLM } from "../../llm/llm.ts"
 import { Runtime } from "../../runtime/runtime.ts"
 import { optimizerNames } from "../../strategy/parameters/search.ts"
-import { summaryJson } from "../display/summary.ts"
+import { benchmarkJson, tunedJson } from "../display/json.ts"
+import { cacheFrom } from "../inputs.ts"
 import type { Folders } from "./folders.ts"
 import { Candidates, candidatesIn, Count, optional, shared, taskIn, testsIn } from "./inputs.ts"
 
@@ -34,8 +35,6 @@ const tool = <Input>(
 ): Tool => ({ input, run })
 
 const { task, tests, seed, hotCache } = shared
-
-const cacheOf = (input: { readonly hotCache?: boolean }) => (input.hotCache ? ("hot" as const) : undefined)
 
 const check = tool(
   Schema.Struct({ task, candidates: Candidates.check(Schema.isMinLength(1)), tests, seed }),
@@ -64,14 +63,9 @@ const bench = tool(
       const candidates = yield* candidatesIn(folders, input.candidates ?? [])
       const opened = yield* openTask(source)
       progress(`${source.name} is a valid task. Checking, then timing.`)
-      const timed = yield* benchCandidates(opened, candidates, { seed: input.seed, cache: cacheOf(input) })
-      const results = timed.map((result) => {
-        if (result.status !== "accepted") return result
-        const { timeMs, ...rest } = result
-        return { ...rest, ms: timeMs }
-      })
+      const timed = yield* benchCandidates(opened, candidates, { seed: input.seed, cache: cacheFrom(input) })
       const { basis, device, estimatesFor, warnings } = opened.admission
-      return { results, gpu: basis === "measured" ? device : estimatesFor, warnings }
+      return { results: timed.map(benchmarkJson), gpu: basis === "measured" ? device : estimatesFor, warnings }
     }),
 )
 
@@ -90,7 +84,7 @@ const autotune = tool(
       const warnings: Array<string> = []
       const searcher = yield* taskSearcher(yield* taskIn(folders, input.task), {
         tests: yield* testsIn(folders, input.tests),
-        method: { cache: cacheOf(input) },
+        method: { cache: cacheFrom(input) },
         onTrial: (trial, timeMs) => progress(`${trial}: ${timeMs === undefined ? "failed" : milliseconds(timeMs)}`),
         onWarning: (warning) => warnings.push(warning),
       })
@@ -125,13 +119,13 @@ const tuneTool = tool(
         llm,
         runtime: new Runtime({ journal: false }),
         tests: yield* testsIn(folders, input.tests),
-        strategy: { numCandidates, maxIterations, seed, cache: cacheOf(input), budget: { seconds } },
+        strategy: { numCandidates, maxIterations, seed, cache: cacheFrom(input), budget: { seconds } },
         onEvent: (event) => {
           const line = narrate(event)
           if (line !== undefined) progress(line)
         },
       })
-      return { ...summaryJson(kernel, ""), out: undefined, source: kernel.source, analysis: kernel.analysis }
+      return { ...tunedJson(kernel), source: kernel.source, analysis: kernel.analysis }
     }),
 )
 

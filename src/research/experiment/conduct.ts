@@ -6,6 +6,7 @@ import { writeAtomically } from "../../base/atomic-file.ts"
 import { digest } from "../../base/digest.ts"
 import { messageOf, type EnvironmentError } from "../../base/errors.ts"
 import { callHook } from "../../base/hook.ts"
+import { isProfilePath, readGpu } from "../../gpu/estimate/gpus.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
 import { openTask } from "../../kernel/open-task.ts"
 import { readTask, type TaskSource } from "../../kernel/task-source.ts"
@@ -13,6 +14,7 @@ import { tune } from "../../kernel/tune.ts"
 import { journalFile } from "../../runtime/journal/format.ts"
 import { lockFolder } from "../../runtime/journal/lock.ts"
 import { readJournal } from "../../runtime/journal/read.ts"
+import { slug } from "../../runtime/slug.ts"
 import type { Strategy } from "../../strategy/strategy.ts"
 import { experimentPage } from "../report/experiment-page.ts"
 import { reportFile } from "../report/page.ts"
@@ -42,19 +44,23 @@ interface Cell {
   readonly llm: Plan["models"][number]["value"]
 }
 
-const slug = (name: string) => name.replaceAll(/[^\w-]+/g, "-").slice(0, 32)
+interface Admitted {
+  readonly name: string
+  readonly value: Cell["task"]
+  /** What a run's result depends on, of the task and of the machine. */
+  readonly content: unknown
+}
 
 /** Seed by seed and task by task, so that a stopped experiment has whole pairs, and drift strikes all arms alike. */
-function cellsOf(plan: Plan, tasks: ReadonlyArray<{ name: string; value: Cell["task"] }>): Array<Cell> {
-  const { budget, device, gpu } = plan
+function cellsOf(plan: Plan, tasks: ReadonlyArray<Admitted>): Array<Cell> {
+  const { budget } = plan
   const arms = plan.strategies.flatMap((strategy) => plan.models.map((model) => ({ strategy, model })))
   const limits = [budget.seconds, budget.tokens, budget.usd, budget.evaluations]
   return plan.seeds.flatMap((seed) =>
     tasks.flatMap((task) =>
       arms.map(({ strategy, model }): Cell => {
         const names = { task: task.name, strategy: strategy.name, model: model.name }
-        const content = "search" in task.value ? String(task.value.search) : { ...task.value, name: undefined }
-        const key = digest(names, content, strategy.fingerprint, model.fingerprint, limits, device, gpu).slice(0, 10)
+        const key = digest(names, task.content, strategy.fingerprint, model.fingerprint, limits).slice(0, 10)
         const dir = `runs/${Object.values(names).map(slug).join(".")}.${key}/seed-${seed}`
         return {
           trial: { ...names, seed, dir, status: "pending", ...noScore },
@@ -95,9 +101,7 @@ const runCell = Effect.fnUntraced(function* ({ trial, task, strategy, llm }: Cel
 export const conduct = Effect.fn("experiment")(
   function* (plan: Plan, folder: string | undefined, onProgress: (progress: Progress) => void) {
     const dir = resolve(folder ?? join(".cupel", "experiments", slug(plan.name)))
-    const tasks = yield* Effect.forEach(plan.tasks, ({ name, value }) =>
-      Effect.map(admitted(value), (value) => ({ name, value })),
-    )
+    const tasks = yield* Effect.forEach(plan.tasks, (task) => admit(task, plan.gpu))
     yield* lockFolder(dir)
     const earlier = existsSync(join(dir, logFile)) ? (yield* readLog(dir)).runs : []
     const done = new Map(earlier.filter(({ status }) => status === "done").map((run) => [run.dir, run]))
@@ -120,8 +124,14 @@ export const conduct = Effect.fn("experiment")(
 )
 
 /** A task that is no task is bad input, to be found before anything is spent. */
-const admitted = Effect.fnUntraced(function* (task: string | SearchTask) {
-  return typeof task === "string" ? yield* Effect.tap(readTask({ file: task }), (source) => openTask(source)) : task
+const admit = Effect.fnUntraced(function* ({ name, value }: Plan["tasks"][number], gpu: string | undefined) {
+  if (typeof value !== "string") return { name, value, content: String(value.search) } satisfies Admitted
+  const source = yield* readTask({ file: value })
+  // The device that was found, not the one that was asked for: "auto" is another on each machine and each queue.
+  const { basis, device, estimatesFor } = (yield* openTask(source)).admission
+  const profile = gpu !== undefined && isProfilePath(gpu) ? yield* readGpu(gpu) : undefined
+  const content = [{ ...source, name: undefined }, basis === "measured" ? device : [estimatesFor, profile]]
+  return { name, value: source, content } satisfies Admitted
 })
 
 function publish(results: ExperimentResults, dir: string): Effect.Effect<ExperimentOutcome, EnvironmentError> {

@@ -7,6 +7,7 @@ import { checkOptions, oneOf, rules, satisfying } from "../../base/options.ts"
 import { tuneStrategyRules, type TuneStrategy } from "../../kernel/strategies/tuning-strategy.ts"
 import { LLM, modelFromEnv } from "../../llm/llm.ts"
 import type { LLMOptions } from "../../llm/options.ts"
+import { fingerprint, fingerprinter } from "../../runtime/fingerprint.ts"
 import type { CallOptions } from "../../runtime/run-options.ts"
 import { beam, type BeamOptions } from "../../strategy/policies/beam.ts"
 import { evolutionary, type EvolutionaryOptions } from "../../strategy/policies/evolutionary.ts"
@@ -51,7 +52,7 @@ export interface Experiment {
   readonly gpu?: string | undefined
 }
 
-export interface Named<A> {
+interface Named<A> {
   readonly name: string
   readonly value: A
   /** Changes when the definition does, so that an earlier run is not taken for this one. */
@@ -71,7 +72,12 @@ export interface Plan {
   readonly gpu: string | undefined
 }
 
+/** Unlike a cached program, a run is of no use once a model's settings have changed. */
+const fingerprintOf = fingerprinter((llm) => digest(llm.name, fingerprint(llm.model.options)))
+
 const maxSeeds = 10_000
+/** The log, which is written again after each run, must stay small enough to read. */
+const maxRuns = 100_000
 /** Where the budget counts no candidates, so that a generator which costs nothing still ends. */
 const fallbackIterations = 100
 
@@ -97,8 +103,11 @@ const experimentRules = {
     'a list of models, each "provider:id", { model, … } or null for none',
   ),
   seeds: satisfying(
-    (value) => listOf(isSeed)(value) || (isSeed(value) && value !== 0 && (value as number) <= maxSeeds),
-    `a count from 1 to ${maxSeeds}, or a list of integers of 0 or more`,
+    (value) =>
+      listOf(isSeed)(value)
+        ? (value as Array<number>).length <= maxSeeds
+        : isSeed(value) && value !== 0 && (value as number) <= maxSeeds,
+    `a count from 1 to ${maxSeeds}, or a list of as many integers of 0 or more`,
   ),
   budget: satisfying(
     (value) => Predicate.isObject(value) && Object.values(value).some(Predicate.isNotUndefined),
@@ -130,7 +139,10 @@ export function planOf(experiment: Experiment, owner: string): Plan {
     models: models.map((model) => modelOf(model, `${owner}: models`)),
     seeds: typeof seeds === "number" ? Array.from({ length: seeds }, (_, i) => i + 1) : seeds,
   }
-  for (const field of ["tasks", "strategies", "models", "seeds"] as const) {
+  const fields = ["tasks", "strategies", "models", "seeds"] as const
+  const runs = fields.reduce((product, field) => product * plan[field].length, 1)
+  if (runs > maxRuns) throw new InputError({ message: `${owner}: it has ${runs} runs, and the limit is ${maxRuns}.` })
+  for (const field of fields) {
     const names = plan[field].map((item) => (typeof item === "number" ? item : item.name))
     const twice = names.find((name, i) => names.indexOf(name) < i)
     if (twice !== undefined)
@@ -173,22 +185,10 @@ function modelOf(given: ExperimentModel, owner: string): Named<LLM | undefined> 
     typeof given === "string" || given instanceof LLM ? { model: given, name: undefined } : given
   const modelRule = satisfying((value) => Predicate.isString(value) || value instanceof LLM, '"provider:id"')
   checkOptions(owner, { model, name }, { model: modelRule, name: rules.text }, ["model"])
+  const [unread] = model instanceof LLM ? Object.keys(options) : []
+  if (unread !== undefined) {
+    throw new InputError({ message: `${owner}: "${unread}" cannot change an LLM that is made. Give it to new LLM().` })
+  }
   const llm = typeof model === "string" ? new LLM(model, options) : model
   return { name: name ?? llm.name, value: llm, fingerprint: fingerprintOf(llm) }
-}
-
-/** Data by its value, whatever the order of its keys; functions and classes by their text. */
-function fingerprintOf(root: unknown): string {
-  const seen = new Set<object>()
-  const describe = (value: unknown): unknown => {
-    if (Predicate.isFunction(value)) return String(value)
-    if (value instanceof LLM) return [value.name, describe(value.model.options)]
-    if (!Predicate.isObjectOrArray(value)) return String(value)
-    if (seen.has(value)) return "again"
-    seen.add(value)
-    const fields = Object.entries(value).filter(([, field]) => field !== undefined)
-    const kind = Object.getPrototypeOf(value) === Object.prototype ? "" : String(value.constructor)
-    return [kind, fields.sort(([a], [b]) => (a < b ? -1 : 1)).map(([key, field]) => [key, describe(field)])]
-  }
-  return digest(describe(root))
 }

@@ -7,6 +7,7 @@ import { pathToFileURL } from "node:url"
 import { attempt } from "../../base/attempt.ts"
 import { InputError, messageOf } from "../../base/errors.ts"
 import { decodeText, readInputFile } from "../../base/text-file.ts"
+import { isProfilePath } from "../../gpu/estimate/gpus.ts"
 import { planOf, type Experiment } from "./definition.ts"
 
 const formatVersion = 1
@@ -69,6 +70,6 @@ export const readExperiment = Effect.fnUntraced(function* (file: string) {
   return {
     ...plan,
     tasks: plan.tasks.map(({ name, value }) => ({ name, value: typeof value === "string" ? near(value) : value })),
-    gpu: plan.gpu?.endsWith(".json") ? near(plan.gpu) : plan.gpu,
+    gpu: plan.gpu !== undefined && isProfilePath(plan.gpu) ? near(plan.gpu) : plan.gpu,
   }
 })

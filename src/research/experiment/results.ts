@@ -62,7 +62,7 @@ export interface ExperimentResults {
   readonly format: "cupel-experiment-results"
   readonly version: 1
   readonly name: string
-  readonly budget: ExperimentLog["budget"]
+  readonly budget: Readonly<Record<string, number>>
   /** Such as "estimated for L40S". More than one if the runs differ. */
   readonly bases: ReadonlyArray<string>
   readonly arms: ReadonlyArray<ArmResult>

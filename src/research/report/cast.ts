@@ -3,7 +3,7 @@ import type { RunRecord } from "../run-record.ts"
 import { number } from "../wording.ts"
 import { markup, type Content, type Html } from "./html.ts"
 
-export type Tone = "winner" | "accepted" | "rejected" | "undecided" | "duplicate" | "baseline"
+type Tone = "winner" | "accepted" | "rejected" | "undecided" | "duplicate" | "baseline"
 
 const untitled: Readonly<Record<Candidate["action"], string>> = {
   baseline: "the original",

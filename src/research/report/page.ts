@@ -25,7 +25,7 @@ export function page(title: string, subtitle: string, body: Content): string {
   </body></html>`.markup
 }
 
-export interface Card {
+interface Card {
   readonly id: string
   readonly title: string
   readonly caption?: Content

@@ -108,7 +108,7 @@ function notesOf({ ending, summary: { notes = [] } }: RunRecord): ReadonlyArray<
   return untold ? [`The search ended early: ${failure}`, ...notes] : notes
 }
 
-function setting({ header, rounds, ending, resumptions }: RunRecord): Html {
+function setting({ header, terms, rounds, ending, resumptions }: RunRecord): Html {
   const [first] = rounds
   const entries = {
     policy: [...new Set(rounds.map(({ policy }) => policy))].join(", "),
@@ -121,6 +121,7 @@ function setting({ header, rounds, ending, resumptions }: RunRecord): Html {
     seed: String(header.seed),
     "ended when": ending && endings[ending.stopped],
     resumed: resumptions > 0 && counted(resumptions, "time"),
+    ...terms,
     ...header.environment,
   }
   return card(

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
-import { existsSync } from "node:fs"
+import { existsSync, realpathSync, statSync } from "node:fs"
 import { basename, join, resolve } from "node:path"
-import { writeAtomically } from "../../base/atomic-file.ts"
 import { InputError } from "../../base/errors.ts"
+import { writeDestination } from "../../runtime/destination.ts"
 import { journalFile } from "../../runtime/journal/format.ts"
 import { readJournal, runDirOf } from "../../runtime/journal/read.ts"
 import { logFile, readLog } from "../experiment/log.ts"
@@ -15,12 +15,14 @@ import { runPage } from "./run-page.ts"
 export const writeReportOf = Effect.fnUntraced(function* (folder: string, out: string | undefined) {
   const dir = runDirOf(folder)
   const path = resolve(out ?? join(dir, reportFile))
-  if ([journalFile, logFile].includes(basename(path))) {
+  if (
+    [journalFile, logFile].includes(basename(existsSync(path) && statSync(path).isFile() ? realpathSync(path) : path))
+  ) {
     return yield* new InputError({ message: `${out} is the record of a run, which a report never overwrites.` })
   }
   const page = existsSync(join(dir, logFile))
     ? experimentPage(resultsOf(yield* readLog(dir)))
     : runPage(recordOf(yield* readJournal(dir)))
-  yield* writeAtomically(path, page)
+  yield* writeDestination(path, page)
   return path
 })

@@ -15,7 +15,7 @@ import { listWorkers, lookIn } from "./scripts.ts"
 /** One worker after another died while it ran this job. */
 export class JobAbandoned extends Schema.TaggedError<JobAbandoned>()("JobAbandoned", { deaths: Schema.Int }) {}
 
-export interface JobClient {
+interface JobClient {
   /** Those that take jobs now, of every version. */
   readonly workers: Effect.Effect<ReadonlyArray<Presence>, EnvironmentError>
   /** A job may be run more than once, but is answered once. Interruption withdraws it. */

@@ -7,6 +7,7 @@ export const journalFormat = "cupel-journal"
 export const journalVersion = 1
 
 const Facts = Schema.Record(Schema.String, Schema.String)
+export type Facts = typeof Facts.Type
 
 /** The first line of a journal. */
 export const Header = Schema.Struct({
@@ -21,7 +22,7 @@ export const Header = Schema.Struct({
   identity: Schema.String,
   /** The fields of the strategy that are plain data. */
   strategy: Schema.Record(Schema.String, Schema.Json),
-  /** The fields that are code. Only a program that has that code can continue the run. */
+  /** The fields that are code, and the later items of a list, as `verify[1]`. Only a program with it can go on. */
   hooks: Schema.Array(Schema.String),
   environment: Facts,
   /** The target's own: whatever it needs to continue from the folder alone. */
@@ -66,6 +67,7 @@ export const Entry = Schema.Union([
   ...SearchEvent.members,
   CallEvent,
   Schema.Struct({ type: Schema.Literal("remembered"), key: Schema.String, value: Schema.Json }),
+  Schema.Struct({ type: Schema.Literal("terms"), terms: Facts }),
   Schema.Struct({ type: Schema.Literal("resumed"), at: Schema.String, environment: Facts }),
   Schema.Struct({ type: Schema.Literal("summary"), ...Summary.fields }),
   Schema.Struct({ type: Schema.Literal("ended"), failure: Schema.optional(Schema.String) }),
@@ -81,3 +83,7 @@ export interface Journal {
   /** The length of the whole lines. What follows was torn by a kill. */
   readonly bytes: number
 }
+
+/** What the run's verdicts and costs depend on beside its task, such as the GPU, once the target has said. */
+export const termsOf = (lines: ReadonlyArray<Line>): Facts | undefined =>
+  lines.find((line) => line.type === "terms")?.terms

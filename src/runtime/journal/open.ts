@@ -9,6 +9,7 @@ import { freshSeed } from "../../base/random.ts"
 import { version } from "../../base/version.ts"
 import type { Json } from "../../strategy/candidate.ts"
 import type { RunOptions } from "../run-options.ts"
+import { slug } from "../slug.ts"
 import { journalFormat, journalVersion, type Header, type Journal, type Line } from "./format.ts"
 import { readJournal, runDirOf } from "./read.ts"
 import { createJournal, reopenJournal, type Append } from "./write.ts"
@@ -34,15 +35,17 @@ export const openJournal = Effect.fnUntraced(function* (options: RunOptions) {
   if (resume !== undefined) {
     const dir = resolve(runDirOf(resume))
     const { journal, append } = yield* reopenJournal(dir, (found) =>
-      Effect.andThen(sameRun(resume, header)(found), sameGpu(resume, found.header, header)),
+      Effect.andThen(sameRun(resume, header)(found), noNewJudges(resume, found.header, header)),
     )
-    append({
-      type: "resumed",
-      ms: journal.lines.at(-1)?.ms ?? 0,
-      at: header.startedAt,
-      environment: header.environment,
-    })
-    return { ...journal, dir, append } satisfies OpenJournal
+    // Written with the first new line, so that a resume which is refused leaves the journal as it was.
+    let isAnnounced = false
+    const announcing: Append = (line) => {
+      const { startedAt: at, environment } = header
+      if (!isAnnounced) append({ type: "resumed", ms: journal.lines.at(-1)?.ms ?? 0, at, environment })
+      isAnnounced = true
+      return append(line)
+    }
+    return { ...journal, dir, append: announcing } satisfies OpenJournal
   }
   const dir = runDir === undefined ? (runtime.journal ? freshRunDir(runtime.dir, header) : undefined) : resolve(runDir)
   const append = dir === undefined ? discard : yield* createJournal(dir, header)
@@ -51,8 +54,7 @@ export const openJournal = Effect.fnUntraced(function* (options: RunOptions) {
 
 function freshRunDir(root: string, { name, startedAt }: Header): string {
   const stamp = startedAt.slice(0, 19).replaceAll(/[-:]/g, "").replace("T", "-")
-  const slug = name.replaceAll(/[^\w.-]+/g, "-").slice(0, 40)
-  return join(root, "runs", `${stamp}-${slug}-${randomBytes(3).toString("hex")}`)
+  return join(root, "runs", `${stamp}-${slug(name)}-${randomBytes(3).toString("hex")}`)
 }
 
 const sameRun =
@@ -70,16 +72,11 @@ const sameRun =
     )
   }
 
-/** A resumed search compares new times with those in its journal. */
-function sameGpu(
-  dir: string,
-  { environment: before }: Header,
-  { environment: now }: Header,
-): Effect.Effect<void, InputError> {
-  if (before.gpu === now.gpu && before.device === now.device) return Effect.void
-  const source = ({ device, gpu }: Header["environment"]) =>
-    device === gpu ? `measured on ${gpu}` : `estimated for ${gpu}`
-  const message = `${dir}: this run's times were ${source(before)}, and would now be ${source(now)}. Resume it where it began, or replay it here.`
+/** The verdicts and costs in a journal stand, so a hook that came later would never see the candidates that have them. */
+function noNewJudges(dir: string, before: Header, now: Header): Effect.Effect<void, InputError> {
+  const added = now.hooks.filter((hook) => /^(verify|cost)\b/.test(hook) && !before.hooks.includes(hook)).join(", ")
+  if (added === "") return Effect.void
+  const message = `${dir}: this run's candidates were judged without the strategy's ${added}. To judge them again, use the option "replay".`
   return Effect.fail(new InputError({ message }))
 }
 
@@ -100,7 +97,9 @@ function headerFor(options: RunOptions): Header {
     seed: options.strategy.seed ?? freshSeed(),
     identity: digest(options.identity),
     strategy: Object.fromEntries(fields.filter((field): field is [string, Json] => isData(field[1]))),
-    hooks: fields.filter(([, value]) => !isData(value)).map(([name]) => name),
+    hooks: fields
+      .filter(([, value]) => !isData(value))
+      .flatMap(([name, value]) => [value].flat().map((_, i) => (i === 0 ? name : `${name}[${i}]`))),
     environment: {
       cupel: version,
       node: process.versions.node,

@@ -1,13 +1,15 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import { isUtf8 } from "node:buffer"
 import { basename, dirname, join } from "node:path"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { readInputFile } from "../../base/text-file.ts"
 import { Entry, Header, journalFile, journalFormat, journalVersion, type Journal, type Line } from "./format.ts"
 
-const maxBytes = 2 ** 31 - 1
+/** Below 2 GiB, where Buffer's searches go wrong. */
+const maxBytes = 2000 * 2 ** 20
 
 /** A run's folder, given either it or its journal. */
 export const runDirOf = (path: string): string => (basename(path) === journalFile ? dirname(path) : path)
@@ -48,6 +50,9 @@ function parseJournal(content: Buffer, path: string): Journal {
     const end = newline < 0 ? content.length : newline + 1
     const text = content.toString("utf8", start, end)
     const value = parseJson(text)
+    // What is not JSON may have been torn within a character.
+    const isMisread = value === undefined ? number === 1 && text.includes("\0") : !isUtf8(content.subarray(start, end))
+    if (isMisread) throw refuse(number, "this line is not UTF-8. Save the journal as UTF-8, as Cupel wrote it.")
     start = end
     if (text.trim() === "") continue
     if (header === undefined) {
