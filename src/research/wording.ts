@@ -42,7 +42,7 @@ interface Design {
 export function describeDesign({ runs, arms, budget }: Design): string {
   const [tasks, seeds] = [new Set(runs.map(({ task }) => task)), new Set(runs.map(({ seed }) => seed))]
   const limits = Object.entries(budget).map(([unit, limit]) =>
-    unit === "usd" ? dollars(limit) : `${whole(limit)} ${unit}`,
+    unit === "usd" ? dollars(limit) : counted(limit, unit.replace(/s$/, "")),
   )
   const grid = [counted(tasks.size, "task"), counted(arms.length, "arm"), counted(seeds.size, "seed")].join(" × ")
   return `${grid}, with up to ${limits.join(" and ")} a run`

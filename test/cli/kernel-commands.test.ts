@@ -2,8 +2,9 @@ import { existsSync, linkSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
 import { cupel } from "../support/cli.ts"
-import { gauntletPath, gauntletText } from "../support/gauntlet.ts"
+import { gauntletText } from "../support/gauntlet.ts"
 import { modelServer } from "../support/model-server.ts"
+import { scale, scales } from "../support/scale.ts"
 import { scratch } from "../support/scratch.ts"
 
 const small = (path) => gauntletText(path).replaceAll("2048", "256")
@@ -41,24 +42,23 @@ test("a model's errors reach its next prompts, and its right kernel wins", async
 })
 
 test("check gives a verdict a candidate, and exits with 1 if any is rejected", async () => {
-  const files = ["transpose/right-padded-tile.cu", "transpose/wrong-oob-write.cu"].map(gauntletPath)
-  const run = await cupel(["check", gauntletPath("transpose/task.cu"), ...files, "--json"], { cwd: scratch() })
+  const cwd = folderWith({ "task.cu": scale, "right.cu": scales.faster, "overruns.cu": scales.overruns })
+  const run = await cupel(["check", "task.cu", "right.cu", "overruns.cu", "--json"], { cwd })
   expect(run.lines()).toMatchObject([
-    { file: files[0], status: "accepted" },
-    { file: files[1], status: "rejected", reason: expect.stringContaining("wrong-oob-write.cu:14") },
+    { file: "right.cu", status: "accepted" },
+    { file: "overruns.cu", status: "rejected", reason: expect.stringContaining("overruns.cu:9") },
   ])
   expect(run.status).toBe(1)
 })
 
 test("bench puts the task first, finds no gain in a copy of it, and times no wrong kernel", async () => {
-  const task = small("matmul/task.cu")
   const cwd = folderWith({
-    "task.cu": task,
-    "copy.cu": `// A copy.\n${task}`,
-    "tiled.cu": small("matmul/right-shared-tiles.cu"),
-    "wrong.cu": task.replace("k < K", "k < 1"),
+    "task.cu": scale,
+    "copy.cu": `// A copy.\n${scale}`,
+    "faster.cu": scales.faster,
+    "wrong.cu": scales.wrong,
   })
-  const run = await cupel(["bench", "task.cu", "wrong.cu", "copy.cu", "tiled.cu", "--gpu", "a100", "--json"], { cwd })
+  const run = await cupel(["bench", "task.cu", "wrong.cu", "copy.cu", "faster.cu", "--gpu", "a100", "--json"], { cwd })
   const lines = run.lines()
   expect(lines).toMatchObject([
     {
@@ -70,7 +70,7 @@ test("bench puts the task first, finds no gain in a copy of it, and times no wro
     },
     { file: "wrong.cu", status: "rejected" },
     { file: "copy.cu", speedup: 1, verdict: "same" },
-    { file: "tiled.cu", verdict: "faster" },
+    { file: "faster.cu", verdict: "faster" },
   ])
   expect([lines[1].ms, run.status]).toEqual([undefined, 1])
 })
@@ -110,6 +110,6 @@ test("a missing C++ compiler exits with 3, before any model call", async () => {
 
 test("a model that refuses the key ends the search with 3, whatever the rewrites have found", async () => {
   const server = await modelServer([{ status: 401, body: { error: { message: "Incorrect API key" } } }])
-  const run = await cupel(["tune", "k.cu", "--quiet"], { cwd: folderWith({ "k.cu": saxpy }), env: server.env })
-  expect(run).toMatchObject({ status: 3, stdout: "", stderr: expect.stringContaining("401") })
+  const run = await cupel(["tune", "k.cu", "--quiet"], { cwd: folderWith({ "k.cu": scale }), env: server.env })
+  expect(run).toMatchObject({ status: 3, stdout: "", stderr: expect.stringMatching(/To go on: cupel resume [^]*401/) })
 })

@@ -1,79 +1,72 @@
 // The commands and examples, on real kernels.
+import { runExperiment } from "cupel"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, onTestFinished, test, vi } from "vitest"
 import { scriptBeside } from "../../src/base/paths.ts"
+import { defaultGpu } from "../../src/gpu/estimate/gpus.ts"
 import { cupel } from "../support/cli.ts"
 import { modelServer } from "../support/model-server.ts"
 import { runExample } from "../support/run-example.ts"
+import { scale, scales } from "../support/scale.ts"
 import { scratch } from "../support/scratch.ts"
 import { journalOf } from "../support/toy-run.ts"
 import { gate } from "../support/toy-target.ts"
 
 const main = scriptBeside(new URL("../../src/cli/main.ts", import.meta.url).href, "main")
 
-const doubling = (block, factor = "2.0f") => `// cupel: size N = 1048576
-// cupel: in x[N]
-// cupel: out y[N]
-// cupel: block ${block}
-// cupel: grid ceil(N / block_size_x)
-__global__ void twice(const float* x, float* y, int N) {
-  int i = blockIdx.x * blockDim.x + threadIdx.x;
-  if (i < N) y[i] = ${factor} * x[i];
-}
-`
 const fenced = (code) => `\`\`\`cuda\n${code}\`\`\``
 
 function withTask() {
   const cwd = scratch()
-  writeFileSync(join(cwd, "twice.cu"), doubling(2))
+  writeFileSync(join(cwd, "scale.cu"), scale)
   return cwd
 }
 
 test("a killed cupel tune resumes from its folder alone, and replays offline to the same winner", async () => {
   const [cwd, { open, opened }] = [withTask(), gate()]
-  const replies = [fenced(doubling(256, "3.0f")), fenced(doubling(256))]
+  const replies = [fenced(scales.wrong), fenced(scales.faster)]
   const server = await modelServer(({ index }) =>
     index === 1 ? (open(), { fault: "stall" }) : replies[Math.min(index, 1)],
   )
-  const flags = "twice.cu --run-dir run --candidates 1 --iterations 2 --no-rewrites --device emulator".split(" ")
+  const flags = "scale.cu --run-dir run --candidates 1 --iterations 2 --no-rewrites --device emulator".split(" ")
   const env = { ...process.env, ...server.env }
   const child = spawn(process.execPath, [...main.execArgv, main.path, "tune", ...flags], { cwd, env, stdio: "ignore" })
   const exit = once(child, "exit")
   await Promise.race([opened, exit])
   child.kill("SIGKILL")
   expect(await exit).toEqual([null, "SIGKILL"])
-  rmSync(join(cwd, "twice.cu"))
+  rmSync(join(cwd, "scale.cu"))
 
   const resumed = await cupel(["resume", "run", "--json"], { cwd })
   expect(resumed.status, resumed.stderr).toBe(0)
   const [result] = resumed.lines()
   expect(result.candidates.map(({ status }) => status)).toEqual(["rejected", "accepted"])
-  expect(result.speedup).toBeGreaterThan(2)
+  expect(result.speedup).toBeGreaterThan(1.5)
   expect(server.requests).toHaveLength(3)
   expect(server.requests[2].prompt).toBe(server.requests[1].prompt)
   expect(readFileSync(result.report, "utf8")).toContain("estimated for L40S")
 
   await server.close()
   const journal = journalOf(join(cwd, "run"))
-  const replayed = await cupel(["resume", "run", "--replay", "--out", "again.cu", "--json"], { cwd })
+  const replayed = await cupel(["resume", "run", "--replay", "--json"], { cwd })
   expect(replayed.lines()[0]).toMatchObject({ speedup: result.speedup, winner: result.winner })
-  expect(readFileSync(join(cwd, "again.cu"), "utf8")).toBe(readFileSync(result.out, "utf8"))
+  expect(readFileSync(join(cwd, "run", "replayed.cu"), "utf8")).toBe(readFileSync(result.out, "utf8"))
   expect(journalOf(join(cwd, "run"))).toEqual(journal)
 })
 
 test("cupel experiment prints its table, and cupel report writes its report again", async () => {
   const cwd = withTask()
   const experiment = {
-    tasks: ["twice.cu"],
+    tasks: ["scale.cu"],
     strategies: { refine: { rewrites: false }, beam: { search: "beam", rewrites: false } },
     seeds: 1,
     budget: { evaluations: 1 },
   }
   writeFileSync(join(cwd, "small.json"), JSON.stringify(experiment))
-  const server = await modelServer([fenced(doubling(256))])
+  const server = await modelServer([fenced(scales.faster)])
   const { status, stdout, stderr } = await cupel(["experiment", "small.json", "--device", "emulator"], {
     cwd,
     env: server.env,
@@ -85,13 +78,26 @@ test("cupel experiment prints its table, and cupel report writes its report agai
   expect(readFileSync(report.stdout.trim(), "utf8")).toContain("mean speedup with")
 })
 
+test("an experiment's run is not reused for another GPU under the same name", async () => {
+  const cwd = withTask()
+  const gpu = join(cwd, "mine.json")
+  const strategies = { none: { generate: () => null, rewrites: false } }
+  const experiment = { tasks: [join(cwd, "scale.cu")], strategies, seeds: 1, budget: { evaluations: 1 }, gpu }
+  const costs = []
+  for (const multiprocessors of [2, 100]) {
+    writeFileSync(gpu, JSON.stringify({ ...defaultGpu, multiprocessors }))
+    costs.push((await runExperiment({ ...experiment, device: "emulator" }, { dir: cwd })).runs[0].cost)
+  }
+  expect(costs[0]).toBeGreaterThan(2 * costs[1])
+})
+
 /** Runs an example as if from the task's folder, with a model whose every kernel is the good one. */
 async function example(file, ...args) {
   const [cwd, { argv }] = [withTask(), process]
   const moved = vi.spyOn(process, "cwd").mockReturnValue(cwd)
-  process.argv = ["node", file, join(cwd, "twice.cu"), ...args]
+  process.argv = ["node", file, join(cwd, "scale.cu"), ...args]
   onTestFinished(() => void (moved.mockRestore(), (process.argv = argv)))
-  return runExample(`research/${file}`, [fenced(doubling(256))])
+  return runExample(`research/${file}`, [fenced(scales.faster)])
 }
 
 test("the example compares its own policy with a built-in one", async () => {
