@@ -11,7 +11,7 @@ const direct = (row: string, ALONG_ROWS: number, WIDE_INDEX: number): Rung => ({
   params: { ALONG_ROWS, WIDE_INDEX },
 })
 
-const plain = { TM: 1, TN: 1, RM: 1, RN: 1, WIDTH: 1, A_BY_COLUMN: 0, B_LAYOUT: 0, STAGES: 1, GENERAL: 0 }
+const plain = { TM: 1, TN: 1, RM: 1, RN: 1, FETCH: 1, WIDTH: 1, A_BY_COLUMN: 0, B_LAYOUT: 0, STAGES: 1, GENERAL: 0 }
 const block = (side: number, BK: number) => ({ BM: side, BN: side, BK, GM: side, GN: side })
 const tiled = (row: string, ...parts: ReadonlyArray<Rung["params"]>): Rung => ({
   row,
@@ -20,11 +20,11 @@ const tiled = (row: string, ...parts: ReadonlyArray<Rung["params"]>): Rung => ({
 })
 
 const patches = { TM: 8, TN: 8 }
-const vectors = { WIDTH: 4, A_BY_COLUMN: 1 }
+const vectors = { FETCH: 4, WIDTH: 4, A_BY_COLUMN: 1 }
 
 const general = (name: string, ...parts: ReadonlyArray<Rung["params"]>) => [
   tiled(`Custom GEMM Kernel ${name}`, { GENERAL: 1 }, ...parts),
-  tiled(`Custom GEMM Kernel ${name} Vectorized`, { GENERAL: 1, WIDTH: 4 }, ...parts),
+  tiled(`Custom GEMM Kernel ${name} Vectorized`, { GENERAL: 1, FETCH: 4, WIDTH: 4 }, ...parts),
 ]
 
 export const ladders: ReadonlyArray<{ heading: string; gpu: string; rungs: ReadonlyArray<Rung> }> = [
@@ -53,7 +53,8 @@ export const ladders: ReadonlyArray<{ heading: string; gpu: string; rungs: Reado
       direct("Custom GEMM Kernel V01", 1, 1),
       ...general("V02", block(32, 32)),
       ...general("V03", block(64, 8), { TM: 8 }),
-      ...general("V04", block(128, 16), patches),
+      // The published V04 fetches single floats even when it is vectorised.
+      ...general("V04", block(128, 16), patches, { FETCH: 1 }),
       ...general("V05", block(128, 16), patches, { A_BY_COLUMN: 1 }),
       ...general("V06", block(128, 16), patches, { A_BY_COLUMN: 1, GM: 64, GN: 32 }),
     ],

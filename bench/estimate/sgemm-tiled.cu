@@ -3,7 +3,8 @@
 // A block makes BM x BN elements from slices BK deep. Its threads form groups that each make GM x GN of them: one group
 // in all, or one a warp. A thread makes RM x RN patches of TM x TN, spread evenly over its group's part.
 //
-//   WIDTH        floats in a global access
+//   FETCH        floats in a load of A or B
+//   WIDTH        floats in an access of C
 //   A_BY_COLUMN  A's slice is stored transposed
 //   B_LAYOUT     0: plain; 1: regrouped, so that a warp reads neighbouring words; 2: rows padded by 5
 //   STAGES       2: the next slice is fetched while this one is used
@@ -23,6 +24,7 @@
 // cupel: tune TN = 8, 4, 1
 // cupel: tune RM = 1, 2
 // cupel: tune RN = 1, 4
+// cupel: tune FETCH = 1, 4
 // cupel: tune WIDTH = 1, 4
 // cupel: tune A_BY_COLUMN = 0, 1
 // cupel: tune B_LAYOUT = 0, 1, 2
@@ -51,20 +53,20 @@ __device__ inline int placeInB(int k, int patch, int column) {
   return B_LAYOUT == 1 ? (k * TN + column) * (BN / TN) + patch : k * kPitchB + patch * TN + column;
 }
 
-// Copies Rows x Columns elements of a matrix, from (top, left) on, and hands each run of WIDTH to `keep`.
+// Copies Rows x Columns elements of a matrix, from (top, left) on, and hands each run of FETCH to `keep`.
 template <int Rows, int Columns, class Keep>
 __device__ inline void fetch(const float* matrix, Index height, Index width, Index top, Index left, Keep keep) {
-  constexpr int kRuns = Rows * Columns / WIDTH;
+  constexpr int kRuns = Rows * Columns / FETCH;
 #pragma unroll
   for (int first = 0; first < kRuns; first += kThreads) {
-    const unsigned row = (first + threadIdx.x) / (Columns / WIDTH);
-    const unsigned column = (first + threadIdx.x) % (Columns / WIDTH) * WIDTH;
-    Floats<WIDTH> run = {};
+    const unsigned row = (first + threadIdx.x) / (Columns / FETCH);
+    const unsigned column = (first + threadIdx.x) % (Columns / FETCH) * FETCH;
+    Floats<FETCH> run = {};
     if (!GENERAL || (top + row < height && left + column < width)) {
-      run = *reinterpret_cast<const Floats<WIDTH>*>(matrix + (top + row) * width + left + column);
+      run = *reinterpret_cast<const Floats<FETCH>*>(matrix + (top + row) * width + left + column);
     }
-    if (GENERAL && WIDTH > 1 && left + column + WIDTH > width) {
-      for (Index beyond = 0; beyond < left + column + WIDTH - width; beyond++) run.at[WIDTH - 1 - beyond] = 0;
+    if (GENERAL && FETCH > 1 && left + column + FETCH > width) {
+      for (Index beyond = 0; beyond < left + column + FETCH - width; beyond++) run.at[FETCH - 1 - beyond] = 0;
     }
     if (kRuns % kThreads == 0 || row < Rows) keep(row, column, run);
   }
@@ -84,14 +86,14 @@ __global__ void __launch_bounds__(kThreads)
   const auto patchOf = [&](int j) { return firstPatch + j / TN * (GN / RN / TN); };
 
   const auto stage = [&](int into, Index k) {
-    fetch<BM, BK>(A, M, K, top, k, [&](int row, int column, Floats<WIDTH> run) {
-      if (!A_BY_COLUMN) *reinterpret_cast<Floats<WIDTH>*>(sliceA[into] + placeInA(row, column)) = run;
-      for (int i = 0; A_BY_COLUMN && i < WIDTH; i++) sliceA[into][placeInA(row, column + i)] = run.at[i];
+    fetch<BM, BK>(A, M, K, top, k, [&](int row, int column, Floats<FETCH> run) {
+      if (!A_BY_COLUMN) *reinterpret_cast<Floats<FETCH>*>(sliceA[into] + placeInA(row, column)) = run;
+      for (int i = 0; A_BY_COLUMN && i < FETCH; i++) sliceA[into][placeInA(row, column + i)] = run.at[i];
     });
-    fetch<BK, BN>(B, K, N, k, left, [&](int row, int column, Floats<WIDTH> run) {
+    fetch<BK, BN>(B, K, N, k, left, [&](int row, int column, Floats<FETCH> run) {
       float* first = sliceB[into] + placeInB(row, column / TN, column % TN);
-      if (B_LAYOUT == 0) *reinterpret_cast<Floats<WIDTH>*>(first) = run;
-      for (int i = 0; B_LAYOUT != 0 && i < WIDTH; i++) first[placeInB(0, 0, i)] = run.at[i];
+      if (B_LAYOUT == 0) *reinterpret_cast<Floats<FETCH>*>(first) = run;
+      for (int i = 0; B_LAYOUT != 0 && i < FETCH; i++) first[placeInB(0, 0, i)] = run.at[i];
     });
   };
 
