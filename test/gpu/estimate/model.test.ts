@@ -96,3 +96,25 @@ test("refuses a launch that the GPU cannot make", async () => {
   const greedy = { ...counts, resources: { ...counts.resources, registers: 65 } }
   expect(() => estimateTime(greedy, findGpu("T4"))).toThrow(/1024 threads of 65 registers each do not fit/)
 })
+
+test("work behind a barrier's first load does not hide that load", async () => {
+  // One block, so that nothing else runs. Its stores conflict, and take about as long as the load that they wait for.
+  const staged = (value) =>
+    `__shared__ float s[256][32]; float sum = 0;
+#pragma unroll 1
+for (int k = 0; k < 200; k++) { float v = ${value}; s[threadIdx.x][0] = v; s[threadIdx.x][1 + n % 3] = v; __syncthreads(); sum += s[k][n % 2]; __syncthreads(); }
+y[i] = sum;`
+  const time = async (value) => (await run(staged(value), { n: 2 ** 16, grid: 1, block: 256 })).timeMs
+  const cyclesMore = ((await time("x[k * 256 + i]")) - (await time("k"))) * findGpu("L40S").clockMHz * 1000
+  expect(cyclesMore / 200).toBeGreaterThan(0.8 * 540)
+})
+
+test("what one branch computes is computed again in another", async () => {
+  const guarded = (second) =>
+    `float sum = 0; for (int k = 0; k < 256; k++) { float a = 0, b = 0; int at = k * n;
+if (i + k < n) asm("mul.lo.s32 %0, %1, %1;" : "=r"(*(int*)&a) : "r"(at));
+if (i + k > 3) asm("mul.lo.s32 %0, %1, %2;" : "=r"(*(int*)&b) : "r"(at), "r"(${second}));
+sum += a + b; } y[i] = sum;`
+  const time = async (second) => (await run(guarded(second), { n: 2 ** 20 })).timeMs
+  expect((await time("at")) / (await time("n"))).toBeCloseTo(1, 2)
+})

@@ -75,7 +75,8 @@ export function valuesOf(stretch: Stretch, zeroBits: (operand: string) => number
     const earlier = computed.get(key ?? "")
     if (earlier) repeats.set(at, earlier.by)
     const results = earlier?.results ?? at.writes.map(() => derived(at, valueOf) ?? { base: ++count, offset: 0 })
-    if (key !== undefined && !earlier && (isPlain || isPure(at))) computed.set(key, { by: at, results })
+    // The assembler looks for repeats before it turns branches into predicates, so one arm never serves another.
+    if (key !== undefined && !earlier && isPlain) computed.set(key, { by: at, results })
     // After a predicated write, a register holds one of two values.
     const isMerged = (register: string) => stretch.predicated.has(at) && values.has(register)
     at.writes.forEach((name, i) => values.set(name, isMerged(name) ? { base: ++count, offset: 0 } : results[i]!))

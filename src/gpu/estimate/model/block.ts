@@ -12,7 +12,7 @@ import {
   type Setting,
   spillDemand,
 } from "./demand.ts"
-import { warpCycles } from "./latency.ts"
+import { type ChargedRun, type Passage, passagesOf } from "./latency.ts"
 import { schedulers } from "./occupancy.ts"
 
 /** What one block costs. */
@@ -39,32 +39,59 @@ export function blockCost(
   setting: Setting,
 ): BlockCost {
   const runs = program.map((run) => ({ run, charges: chargesOf(run, tally, setting) }))
-  const cycles = warpCycles(runs, tally, resources.registers)
+  const passages = passagesOf(runs, tally, resources.registers)
   const charges = runs.flatMap((each) => each.charges)
   const spills = spillDemand(resources, charges, setting)
 
   // A block's warps overlap their work only between one barrier and the next.
-  const phases = [{ latency: 0, demand: noDemand() }]
+  const phases: Array<Phase> = [{ legs: [], demand: noDemand() }]
   for (const [i, each] of runs.entries()) {
     const phase = phases.at(-1)!
-    phase.latency += cycles[i]!
+    phase.legs.push({ ...passages[i]!, charges: each.charges })
     for (const { demand } of each.charges) addDemand(phase.demand, demand)
-    if (isBlockBarrier(each.charges.at(-1)!.operation.instruction)) phases.push({ latency: 0, demand: noDemand() })
+    if (endsInBarrier(each)) phases.push({ legs: [], demand: noDemand() })
   }
   addDemand(phases.reduce((a, b) => (b.demand.issue > a.demand.issue ? b : a)).demand, spills)
 
-  const imbalance = (Math.ceil(warps / schedulers) * schedulers) / warps
   return {
     charges,
     spills,
     demand: phases.reduce((sum, phase) => addDemand(sum, phase.demand), noDemand()),
-    latency: turnoverCycles + sumOf(cycles, (each) => each),
-    aloneCycles:
-      turnoverCycles +
-      sumOf(phases, ({ latency, demand }) =>
-        overlapped([latency, busyCycles(demand, imbalance), demand.ownContention]),
-      ),
+    latency: turnoverCycles + sumOf(passages, ({ cycles }) => cycles),
+    aloneCycles: turnoverCycles + sumOf(phases, (phase) => phaseCycles(phase, warps)),
   }
+}
+
+/** What a block does from one barrier to the next. */
+interface Phase {
+  readonly legs: Array<Passage & Pick<ChargedRun, "charges">>
+  readonly demand: Demand
+}
+
+const endsInBarrier = ({ charges }: Pick<ChargedRun, "charges">) =>
+  isBlockBarrier(charges.at(-1)!.operation.instruction)
+
+/**
+ * Warps set out from a barrier together, so at first they all wait for their loads at the same time. Work that comes
+ * after such a wait cannot hide it: the phase lasts at least until the wait ends, and then for all of that work.
+ */
+function phaseCycles({ legs, demand }: Phase, warps: number): number {
+  const imbalance = (Math.ceil(warps / schedulers) * schedulers) / warps
+  const last = legs.at(-1)
+  const passes = last && endsInBarrier(last) ? last.times : 1
+  const left = addDemand(noDemand(), demand)
+  let [elapsed, inStep] = [0, 0]
+  for (const { charges, cycles, times, waits } of legs) {
+    const isTakenByAll = charges[0]!.issued >= 0.99 * charges[0]!.operation.share * times * warps
+    for (const [place, charge] of charges.entries()) {
+      const wait = isTakenByAll && waits.has(place) ? waits.get(place)! * Math.min(times, passes) : 0
+      if (wait > 0) inStep = Math.max(inStep, elapsed + wait + busyCycles(left, imbalance))
+      addDemand(left, charge.demand, -1)
+    }
+    if (isTakenByAll) elapsed += cycles
+  }
+  const latency = sumOf(legs, ({ cycles }) => cycles)
+  return Math.max(inStep, overlapped([latency, busyCycles(demand, imbalance), demand.ownContention]))
 }
 
 /** The cycles that a multiprocessor needs for a demand, given enough warps. */

@@ -46,8 +46,8 @@ export const noDemand = (): Demand => ({
 
 const demandKeys = Object.keys(noDemand()) as ReadonlyArray<keyof Demand>
 
-export function addDemand(sum: Demand, part: Demand): Demand {
-  for (const key of demandKeys) sum[key] += part[key]
+export function addDemand(sum: Demand, part: Demand, weight = 1): Demand {
+  for (const key of demandKeys) sum[key] += weight * part[key]
   return sum
 }
 

@@ -9,29 +9,40 @@ export interface ChargedRun {
   readonly charges: ReadonlyArray<Charge>
 }
 
+/** The way of one warp through a run. */
+export interface Passage {
+  /** Over all the times that the block's slowest warp goes through. */
+  readonly cycles: number
+  readonly times: number
+  /** For each charge that has to wait for a load: its place, and the cycles from the run's start until it can issue. */
+  readonly waits: ReadonlyMap<number, number>
+}
+
 const branchCycles = 12
 const barrierCycles = 30
 
 /**
- * For each run, the cycles that a block's slowest warp spends in it if it never waits for another's turn. Within a run
+ * For each run, how a block's slowest warp passes through it if it never waits for another's turn. Within a run
  * the assembler moves loads up as far as their addresses, earlier stores and the registers allow. Nothing moves between
  * runs, but a load that was issued in one may be awaited in a later one.
  */
-export function warpCycles(runs: ReadonlyArray<ChargedRun>, tally: Tally, registers: number): Array<number> {
+export function passagesOf(runs: ReadonlyArray<ChargedRun>, tally: Tally, registers: number): Array<Passage> {
   const warp = new Warp(registers)
   const timesThrough = (head: Run["head"] | undefined) => tally.get(head?.instructions[0]!.index ?? -1)?.longest ?? 0
   const outer = new Set(runs.map(({ run }) => run.loop?.parent))
   return runs.map((charged) => {
     const { head, loop } = charged.run
-    if (timesThrough(head) === 0) return 0
+    const times = timesThrough(head)
+    if (times === 0) return { cycles: 0, times, waits: new Map() }
     let startUp = 0
     if (loop?.header === head && !outer.has(loop)) {
       // A first pass leaves what later iterations wait for. Waiting for what came before the loop is paid on entry.
       const body = runs.filter(({ run }) => run.loop === loop && timesThrough(run.head) > 0)
-      const pass = () => body.reduce((sum, each) => sum + warp.execute(each), 0)
+      const pass = () => body.reduce((sum, each) => sum + warp.execute(each).cycles, 0)
       startUp = Math.max(0, pass() - pass()) * timesThrough(head.dominator)
     }
-    return startUp + (warp.execute(charged) / charged.run.unrolling) * timesThrough(head)
+    const { cycles, waits } = warp.execute(charged)
+    return { cycles: startUp + (cycles / charged.run.unrolling) * times, times, waits }
   })
 }
 
@@ -55,14 +66,15 @@ class Warp {
   }
 
   /** The cycles from the start of a run to the issue of its last instruction. */
-  execute({ run, charges }: ChargedRun): number {
+  execute({ run, charges }: ChargedRun): Omit<Passage, "times"> {
     const begin = this.clock
     const finished = new Map<Instruction, number>()
     const stores: Array<Store> = []
     const arrivals: Array<number> = []
+    const waits = new Map<number, number>()
     let lastStart = begin
     for (let copy = 0; copy < run.unrolling; copy++) {
-      for (const { operation, latency, issueCycles, counts } of charges) {
+      for (const [place, { operation, latency, issueCycles, counts }] of charges.entries()) {
         const { instruction, access, standsWith } = operation
         let start = begin
         for (const read of instruction.reads) start = Math.max(start, this.ready.get(read) ?? 0)
@@ -74,7 +86,9 @@ class Warp {
         } else if (operation.depth > 0) {
           // Instructions issue in order, so all that follow wait with the first that needs a load.
           for (const read of instruction.reads) {
-            if (this.loaded.has(read)) this.clock = Math.max(this.clock, this.ready.get(read)!)
+            if (!this.loaded.has(read) || this.ready.get(read)! <= this.clock) continue
+            this.clock = this.ready.get(read)!
+            if (copy === 0) waits.set(place, this.clock - begin)
           }
           if (access) stores.push({ ...access, space: spaceOf(instruction), time: Math.max(start, this.clock) })
         }
@@ -92,7 +106,7 @@ class Warp {
     }
     const last = charges.at(-1)!.operation.instruction
     this.clock = Math.max(this.clock, lastStart) + (isBlockBarrier(last) ? barrierCycles : branchCycles)
-    return this.clock - begin
+    return { cycles: this.clock - begin, waits }
   }
 }
 
