@@ -3,15 +3,14 @@ import * as Predicate from "effect/Predicate"
 import { InputError } from "../base/errors.ts"
 import { callHook, toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../base/options.ts"
-import { type Cost, type Costing, nameOf } from "../strategy/hooks.ts"
-
-interface Signalled {
-  readonly signal?: AbortSignal
-}
+import { type Cost, type Costing, hookOf, nameOf } from "../strategy/hooks.ts"
+import type { Cancellable } from "../workflow/cancellable.ts"
 
 /** Several costs as one. Its figures hold the value of each, as `parts`. */
 export interface CombinedCost<Context> {
   readonly name: string
+  /** @internal The key of a cache is made from a strategy's fields, and cannot see into a closure. */
+  readonly parts: ReadonlyArray<unknown>
   cost(code: string, context: Context): Promise<Costing>
 }
 
@@ -21,7 +20,7 @@ const costRule = satisfying(
 )
 
 /** The sum of the costs, each times its weight. A negative weight rewards. */
-export function weightedCost<Context extends Signalled>(
+export function weightedCost<Context extends Cancellable>(
   parts: ReadonlyArray<{ readonly cost: Cost<Context>; readonly weight: number }>,
 ): CombinedCost<Context> {
   const name = "weightedCost"
@@ -38,7 +37,7 @@ export function weightedCost<Context extends Signalled>(
  * The first cost decides, and each later one breaks the ties of those before it. Values tie when they round to the
  * same multiple of their `resolution` (default 0.001). The result ranks candidates and has no unit.
  */
-export function orderedCost<Context extends Signalled>(
+export function orderedCost<Context extends Cancellable>(
   parts: ReadonlyArray<{ readonly cost: Cost<Context>; readonly resolution?: number }>,
 ): CombinedCost<Context> {
   const name = "orderedCost"
@@ -61,15 +60,14 @@ export function orderedCost<Context extends Signalled>(
 /** Maps all numbers into (0, 1) in order, flattening so slowly that large ones stay apart. */
 const withinOne = (value: number) => 0.5 + Math.atan(Math.asinh(value)) / Math.PI
 
-function combine<Context extends Signalled, Part extends { readonly cost: Cost<Context> }>(
+function combine<Context extends Cancellable, Part extends { readonly cost: Cost<Context> }>(
   name: string,
   parts: ReadonlyArray<Part>,
   total: (terms: ReadonlyArray<Part & { readonly value: number }>) => number,
 ): CombinedCost<Context> {
   const measure = Effect.fnUntraced(function* (part: Part, code: string, context: Context) {
     const slot: Cost<Context> = part.cost
-    const hook = typeof slot === "function" ? slot : slot.cost.bind(slot)
-    const result = yield* callHook((signal) => hook(code, { ...context, signal }))
+    const result = yield* callHook((signal) => hookOf(slot, "cost")(code, { ...context, signal }))
     const costing = (Predicate.isObject(result) ? result : { cost: result }) as Costing
     if (Number.isFinite(costing.cost)) return { ...part, value: costing.cost, costing }
     const message = `${name}: ${nameOf(part.cost, "a cost")} gave ${costing.cost}, not a finite number.`
@@ -86,5 +84,5 @@ function combine<Context extends Signalled, Part extends { readonly cost: Cost<C
       feedback: terms.flatMap(({ costing }) => costing.feedback ?? []).join("\n\n") || undefined,
     }
   })
-  return { name, cost: (code, context) => toPromiseInHook(cost(code, context), context?.signal) }
+  return { name, parts, cost: (code, context) => toPromiseInHook(cost(code, context), context?.signal) }
 }

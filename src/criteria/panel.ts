@@ -62,7 +62,8 @@ export function askPanel<A>(
   { llm, numSamples, minSamplesForAggregation }: Required<PanelOptions>,
   { system, schema, code, task, settled }: Question<A>,
 ): Effect.Effect<Tally<A>, ModelError | InputError> {
-  return Effect.suspend(() => {
+  return Effect.suspend((): Effect.Effect<Tally<A>, ModelError | InputError> => {
+    if (typeof code !== "string") return Effect.fail(new InputError({ message: "A criterion judges a string." }))
     const tally = { answers: [] as Array<A>, failures: [] as Array<string>, pending: numSamples }
     const messages = [...describeTask(task), user(prompt("criteria/candidate", { code: fenced(code) }))]
     // The panel is the redundancy, so a judge gets one more chance and no more.

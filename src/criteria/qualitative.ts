@@ -27,6 +27,7 @@ type Vote = typeof Vote.Type
 /** A verifier that has a model vote on a criterion given in words. */
 export class QualitativeCriteria {
   readonly name: string = "QualitativeCriteria"
+  /** @internal */
   readonly options: Required<QualitativeOptions>
 
   constructor(options: QualitativeOptions) {
@@ -37,17 +38,18 @@ export class QualitativeCriteria {
     this.options = { expression, llm, numSamples, minPass, minSamplesForAggregation }
   }
 
-  verify(code: string, { task, signal }: Panel.JudgeContext = {}): Promise<Judgement> {
-    return toPromiseInHook(verifyCriteria(this, code, task), signal)
+  verify(code: string, context: Panel.JudgeContext = {}): Promise<Judgement> {
+    return toPromiseInHook(verifyCriteria(this, code, context.task), context.signal)
   }
 }
 
 /** `QualitativeCriteria.verify` as an Effect. */
 export const verifyCriteria = Effect.fnUntraced(function* (
-  { options }: QualitativeCriteria,
+  criteria: QualitativeCriteria,
   code: string,
   task?: unknown,
 ): Effect.fn.Return<Judgement, ModelError | InputError> {
+  const { options } = criteria
   const { expression, numSamples, minPass, minSamplesForAggregation } = options
   const passes = ({ answers }: Panel.Tally<Vote>) => answers.filter((vote) => vote.pass).length
   const passed = (tally: Panel.Tally<Vote>) =>

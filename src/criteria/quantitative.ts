@@ -30,6 +30,7 @@ export interface QuantitativeOptions extends Panel.PanelOptions {
 /** A cost that has a model score a criterion given in words. Lower wins, so word the scale that way. */
 export class QuantitativeCriteria {
   readonly name: string = "QuantitativeCriteria"
+  /** @internal */
   readonly options: Required<QuantitativeOptions>
 
   constructor(options: QuantitativeOptions) {
@@ -42,17 +43,18 @@ export class QuantitativeCriteria {
   }
 
   /** Rejects, which fails the candidate, if too few scores are valid. */
-  cost(code: string, { task, signal }: Panel.JudgeContext = {}): Promise<Costing> {
-    return toPromiseInHook(scoreCriteria(this, code, task), signal)
+  cost(code: string, context: Panel.JudgeContext = {}): Promise<Costing> {
+    return toPromiseInHook(scoreCriteria(this, code, context.task), context.signal)
   }
 }
 
 /** `QuantitativeCriteria.cost` as an Effect. */
 export const scoreCriteria = Effect.fnUntraced(function* (
-  { options }: QuantitativeCriteria,
+  criteria: QuantitativeCriteria,
   code: string,
   task?: unknown,
 ): Effect.fn.Return<Costing, ModelError | InputError> {
+  const { options } = criteria
   const { expression, min, max, agg, minSamplesForAggregation } = options
   const Score = Schema.Finite.check(Schema.isBetween({ minimum: min, maximum: max }))
   const unbeatable = agg === "min" ? min : agg === "max" ? max : undefined

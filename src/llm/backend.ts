@@ -22,6 +22,10 @@ export interface RawReply {
   readonly echo?: Echo
 }
 
+/** Of text, reasoning and tool calls together. Several times what any model can write in one reply. */
+export const maxReplyCharacters = 2 * 2 ** 20
+export const tooMuchText = `the reply is above the limit of ${maxReplyCharacters / 2 ** 20} MiB of text`
+
 /** Takes a reply's text as it arrives. */
 export interface TextSink {
   /** Text has been passed on, so the request cannot be tried again unnoticed. */

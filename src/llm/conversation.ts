@@ -31,6 +31,12 @@ export function requireWhole(name: string, reply: Reply): Effect.Effect<Reply, M
   return Effect.fail(unusableReply("truncated", message, reply.text))
 }
 
+/** Also fails for a reply that is all reasoning. */
+export const requireAnswer = (name: string, reply: Reply): Effect.Effect<Reply, ModelError> =>
+  reply.finish === "stop" && reply.text === "" && reply.reasoning !== ""
+    ? Effect.fail(unusableReply("bad-reply", `${name} reasoned, but gave no answer.`, ""))
+    : requireWhole(name, reply)
+
 /** A whole reply. One that a limit cut short is asked for once more with a larger one, unless the user set that limit. */
 export const askWhole = Effect.fnUntraced(function* (conversation: Conversation, request: ModelRequest) {
   const { model } = conversation
@@ -41,8 +47,5 @@ export const askWhole = Effect.fnUntraced(function* (conversation: Conversation,
           .call({ ...request, maxTokens: largerLimit(request, first) }, conversation)
           .pipe(Effect.catchIf(isRefusedRequest, () => Effect.succeed(first)))
       : first
-  if (reply.finish === "stop" && reply.text === "" && reply.reasoning !== "") {
-    return yield* unusableReply("bad-reply", `${model.backend.name} reasoned, but gave no answer.`, "")
-  }
-  return yield* requireWhole(model.backend.name, reply)
+  return yield* requireAnswer(model.backend.name, reply)
 })

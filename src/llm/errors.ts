@@ -16,7 +16,7 @@ const Kind = Schema.Literals([
   "refusal",
   "bad-reply",
 ])
-export type ModelErrorKind = typeof Kind.Type
+export type ModelErrorKind = ModelError["kind"]
 
 /** A call to a model failed, after any retries. */
 export class ModelError extends Schema.TaggedError<ModelError>()("ModelError", {

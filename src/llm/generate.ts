@@ -5,11 +5,11 @@ import { InputError } from "../base/errors.ts"
 import { checkOptions, type OptionRule, rules } from "../base/options.ts"
 import type { TextSink } from "./backend.ts"
 import { type CodeHints, extractCode } from "./code-block.ts"
-import { askWhole, type Conversation, requireWhole } from "./conversation.ts"
+import { askWhole, type Conversation, requireAnswer } from "./conversation.ts"
 import { type ModelError, type StructuredOutputError, unusableReply } from "./errors.ts"
 import type { LLM } from "./llm.ts"
 import { Message, type Prompt, type Reply, user } from "./messages.ts"
-import { checkRetryStrategy, settingRules, type Settings } from "./options.ts"
+import { checkRetryStrategy, schemaSettingRules, type SchemaSettings, settingRules, type Settings } from "./options.ts"
 import { type Infer, type SchemaOf, schemaRule, shapeOf } from "./schema.ts"
 import { generateStructured } from "./structured/modes.ts"
 import { answerFilter } from "./thinking.ts"
@@ -28,7 +28,7 @@ export interface CompleteOptions extends CallOptions {
   readonly tools?: ReadonlyArray<ToolSignature>
 }
 
-export interface GenerateOptions extends CallOptions {
+export interface GenerateOptions extends CallOptions, SchemaSettings {
   readonly tools?: ReadonlyArray<ModelTool>
   /** Replies that may call tools before the model must answer. Default 10. */
   readonly maxTurns?: number
@@ -41,10 +41,10 @@ function begin(
   owner: string,
   { model }: LLM,
   prompt: Prompt,
-  options: CallOptions,
+  options: CallOptions & SchemaSettings,
   extraRules: Readonly<Record<string, OptionRule>> = {},
 ): Conversation {
-  checkOptions(owner, options, { ...callRules, ...extraRules })
+  checkOptions<CallOptions>(owner, options, { ...callRules, ...extraRules })
   checkRetryStrategy(owner, options)
   if (typeof prompt === "string" ? prompt.trim() === "" : !isConversation(prompt)) {
     throw new InputError({
@@ -59,7 +59,7 @@ function begin(
     model,
     purpose: options.purpose ?? "generate",
     sample: options.sample ?? 0,
-    mode: setting("structuredOutput") ?? "default",
+    mode: options.structuredOutput ?? model.options.structuredOutput ?? "default",
     retryStrategy: { numCandidates: retries("numCandidates"), maxIterations: retries("maxIterations") },
     request: {
       messages: options.system === undefined ? messages : [{ role: "system", content: options.system }, ...messages],
@@ -88,7 +88,7 @@ export function generate(
 ): Effect.Effect<unknown, ModelError | StructuredOutputError | InputError> {
   return Effect.gen(function* () {
     const owner = "LLM.generate"
-    const extraRules = { schema: schemaRule, tools: rules.list, maxTurns: rules.positiveInteger }
+    const extraRules = { ...schemaSettingRules, schema: schemaRule, tools: rules.list, maxTurns: rules.positiveInteger }
     const conversation = yield* attempt(() => begin(owner, llm, prompt, options, extraRules))
     const { schema, tools = [], maxTurns = 10 } = options
     const shape = schema && (yield* attempt(() => shapeOf(schema, owner)))
@@ -147,5 +147,5 @@ export const streamTo = Effect.fnUntraced(function* (
   } satisfies TextSink
   const reply = yield* llm.model.call(conversation.request, { ...conversation, sink })
   if (!sink.committed && reply.finish !== "refusal" && reply.text !== "") write(reply.text)
-  yield* requireWhole(llm.name, reply)
+  yield* requireAnswer(llm.name, reply)
 })

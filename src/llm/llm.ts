@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream"
 import { InputError } from "../base/errors.ts"
-import { toPromiseInHook } from "../base/hook.ts"
 import { satisfying } from "../base/options.ts"
+import { type Cancellable, cancellable } from "../workflow/cancellable.ts"
 import type { Backend } from "./backend.ts"
 import {
   type CallOptions,
@@ -17,10 +17,6 @@ import { checkLLMOptions, type LLMOptions } from "./options.ts"
 import { providerBackend } from "./providers/provider.ts"
 import type { Infer, SchemaOf } from "./schema.ts"
 import type { Usage } from "./usage.ts"
-
-interface Cancellable {
-  readonly signal?: AbortSignal
-}
 
 /** A language model, named as `provider:id`. Nothing is loaded or sent until it is called. */
 export class LLM {
@@ -57,24 +53,21 @@ export class LLM {
     options: GenerateOptions & Cancellable & { readonly schema: S },
   ): Promise<Infer<S>>
   generate(prompt: Prompt, options?: GenerateOptions & Cancellable): Promise<string>
-  async generate(prompt: Prompt, { signal, ...options }: GenerateOptions & Cancellable = {}): Promise<unknown> {
-    return toPromiseInHook(generate(this, prompt, options), signal)
+  generate(prompt: Prompt, options: GenerateOptions & Cancellable = {}): Promise<unknown> {
+    return cancellable("LLM.generate", options, (rest) => generate(this, prompt, rest))
   }
 
   /** One request and its reply as it is, even if cut short or refused. Tool calls are returned, not run. */
-  async complete(prompt: Prompt, { signal, ...options }: CompleteOptions & Cancellable = {}): Promise<Reply> {
-    return toPromiseInHook(complete(this, prompt, options), signal)
+  complete(prompt: Prompt, options: CompleteOptions & Cancellable = {}): Promise<Reply> {
+    return cancellable("LLM.complete", options, (rest) => complete(this, prompt, rest))
   }
 
   /** The answer in pieces, as it is written. Leaving the loop early aborts the request. */
-  async *stream(prompt: Prompt, { signal, ...options }: CallOptions & Cancellable = {}): AsyncIterable<string> {
+  async *stream(prompt: Prompt, options: CallOptions & Cancellable = {}): AsyncIterable<string> {
     const pieces = new PassThrough({ objectMode: true })
     const left = new AbortController()
-    const finished = toPromiseInHook(
-      streamTo(this, prompt, options, (piece) => pieces.write(piece)),
-      signal,
-      left.signal,
-    )
+    const write = (piece: string) => pieces.write(piece)
+    const finished = cancellable("LLM.stream", options, (rest) => streamTo(this, prompt, rest, write), left.signal)
     const end = () => pieces.end()
     finished.then(end, end)
     try {

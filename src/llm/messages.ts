@@ -2,43 +2,68 @@ import * as Schema from "effect/Schema"
 import type { JsonSchema } from "./schema.ts"
 import { Usage } from "./usage.ts"
 
-export const ToolCall = Schema.Struct({
-  id: Schema.String,
-  name: Schema.String,
+export type ToolCall = {
+  readonly id: string
+  readonly name: string
   /** JSON text, as the model wrote it. */
-  arguments: Schema.String,
-})
-export type ToolCall = typeof ToolCall.Type
+  readonly arguments: string
+}
 
-/** Parts of a reply, such as signed thinking, that its protocol wants back unchanged beside the tool results. */
-export const Echo = Schema.Struct({ protocol: Schema.String, parts: Schema.Array(Schema.Unknown) })
-export type Echo = typeof Echo.Type
+/** Parts of a reply, such as signed thinking, that its provider wants back unchanged. Pass it on; do not read it. */
+export type Echo = {
+  /** @internal */
+  readonly protocol: string
+  /** @internal */
+  readonly parts: ReadonlyArray<unknown>
+}
 
-export const Message = Schema.Union([
-  Schema.Struct({ role: Schema.Literals(["system", "user"]), content: Schema.String }),
-  Schema.Struct({
-    role: Schema.Literal("assistant"),
-    content: Schema.String,
-    toolCalls: Schema.optional(Schema.Array(ToolCall)),
-    echo: Schema.optional(Echo),
-  }),
-  Schema.Struct({ role: Schema.Literal("tool"), content: Schema.String, toolCallId: Schema.String }),
-])
-export type Message = typeof Message.Type
+export type Message =
+  | { readonly role: "system" | "user"; readonly content: string }
+  | {
+      readonly role: "assistant"
+      readonly content: string
+      readonly toolCalls?: ReadonlyArray<ToolCall> | undefined
+      readonly echo?: Echo | undefined
+    }
+  | { readonly role: "tool"; readonly content: string; readonly toolCallId: string }
 
 /** One user message, or a conversation. Put what many calls share first: providers cache prompts by prefix. */
 export type Prompt = string | ReadonlyArray<Message>
 
-export const Reply = Schema.Struct({
+export type Reply = {
   /** The answer, without thinking. For a refusal, the model's words. */
+  readonly text: string
+  readonly reasoning: string
+  readonly toolCalls: ReadonlyArray<ToolCall>
+  readonly finish: "stop" | "tool-calls" | "length" | "refusal"
+  readonly usage: Usage
+  readonly echo?: Echo | undefined
+}
+
+const toolCalls = Schema.Array(Schema.Struct({ id: Schema.String, name: Schema.String, arguments: Schema.String }))
+const echo = Schema.optional(Schema.Struct({ protocol: Schema.String, parts: Schema.Array(Schema.Unknown) }))
+
+/** @internal As it is stored. */
+export const Message: Schema.Codec<Message> = Schema.Union([
+  Schema.Struct({ role: Schema.Literals(["system", "user"]), content: Schema.String }),
+  Schema.Struct({
+    role: Schema.Literal("assistant"),
+    content: Schema.String,
+    toolCalls: Schema.optional(toolCalls),
+    echo,
+  }),
+  Schema.Struct({ role: Schema.Literal("tool"), content: Schema.String, toolCallId: Schema.String }),
+])
+
+/** @internal As it is stored. */
+export const Reply: Schema.Codec<Reply> = Schema.Struct({
   text: Schema.String,
   reasoning: Schema.String,
-  toolCalls: Schema.Array(ToolCall),
+  toolCalls,
   finish: Schema.Literals(["stop", "tool-calls", "length", "refusal"]),
   usage: Usage,
-  echo: Schema.optional(Echo),
+  echo,
 })
-export type Reply = typeof Reply.Type
 
 export const reasoningEfforts = ["none", "minimal", "low", "medium", "high", "xhigh", "max"] as const
 export type ReasoningEffort = (typeof reasoningEfforts)[number]

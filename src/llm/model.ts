@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { digest } from "../base/digest.ts"
 import type { Backend, Pricer, RawReply, TextSink, TokenCounts } from "./backend.ts"
+import { maxReplyCharacters, tooMuchText } from "./backend.ts"
 import { ModelError, unusableReply } from "./errors.ts"
 import type { ModelRequest, Reply } from "./messages.ts"
 import { CallObserver, PriceRequired } from "./observer.ts"
@@ -15,8 +16,6 @@ export interface CallContext {
   readonly sink?: TextSink
 }
 
-/** Several times what any model can write in one reply. */
-const maxReplyCharacters = 2 * 2 ** 20
 const charactersPerToken = 4
 
 /** The path that every request takes: the observers, the backend, then the tidying and pricing of its reply. */
@@ -57,7 +56,7 @@ export class Model {
         "gen_ai.response.finish_reasons": [raw.finish],
       })
       if (lengthOf(raw) > maxReplyCharacters) {
-        return yield* unusableReply("too-large", `${name}: the reply is above the limit of 2 MiB of text.`, "")
+        return yield* unusableReply("too-large", `${name}: ${tooMuchText}.`, "")
       }
       return tidy(request, raw, usage, thinkingPattern)
     }).pipe(

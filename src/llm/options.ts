@@ -1,7 +1,8 @@
 import * as Schema from "effect/Schema"
 import { checkOptions, oneOf, rule, rules, satisfying } from "../base/options.ts"
 import { type ReasoningEffort, reasoningEfforts } from "./messages.ts"
-import { type Price, priceRule } from "./price.ts"
+import { checkPrice, type Price } from "./price.ts"
+import { secretRule } from "./secrets.ts"
 
 const structuredOutputModes = ["default", "tool-calling", "json-schema", "separate-request", "hybrid-jsonify"] as const
 export type StructuredOutputMode = (typeof structuredOutputModes)[number]
@@ -21,11 +22,15 @@ export interface Settings {
   /** Not sent unless given. */
   readonly temperature?: number
   readonly reasoningEffort?: ReasoningEffort
+}
+
+/** The same, for calls with a schema. */
+export interface SchemaSettings {
   readonly structuredOutput?: StructuredOutputMode
   readonly retryStrategy?: RetryStrategy
 }
 
-export interface LLMOptions extends Settings {
+export interface LLMOptions extends Settings, SchemaSettings {
   readonly baseURL?: string
   readonly apiKey?: string
   /** Sent with every request. */
@@ -47,27 +52,28 @@ export const settingRules = {
   maxTokens: rules.positiveInteger,
   temperature: rules.nonNegative,
   reasoningEffort: oneOf(reasoningEfforts),
+}
+
+export const schemaSettingRules = {
   structuredOutput: oneOf(structuredOutputModes),
   retryStrategy: rules.object,
 }
 
-export function checkRetryStrategy(owner: string, { retryStrategy = {} }: Settings): void {
+export function checkRetryStrategy(owner: string, { retryStrategy = {} }: SchemaSettings): void {
   checkOptions(`${owner}: retryStrategy`, retryStrategy, {
     numCandidates: rules.positiveInteger,
     maxIterations: rules.naturalNumber,
   })
 }
 
-/** The values of these are checked where the address is resolved, by code that never quotes them. */
-const secret = rule(Schema.Unknown, "a secret")
-
 export function checkLLMOptions(options: LLMOptions): void {
   checkOptions("LLM", options, {
     ...settingRules,
-    baseURL: secret,
-    apiKey: secret,
-    headers: secret,
-    price: priceRule,
+    ...schemaSettingRules,
+    baseURL: secretRule,
+    apiKey: secretRule,
+    headers: secretRule,
+    price: rules.object,
     thinkingPattern: satisfying((value) => value === false || value instanceof RegExp, "a RegExp or false"),
     concurrency: rules.positiveInteger,
     maxRetries: rules.naturalNumber,
@@ -75,4 +81,5 @@ export function checkLLMOptions(options: LLMOptions): void {
     timeoutMs: rule(Schema.Finite.check(Schema.isBetween({ minimum: 1, maximum: 2 ** 31 - 1 })), "from 1 to 2^31 - 1"),
   })
   checkRetryStrategy("LLM", options)
+  if (options.price) checkPrice(options.price)
 }

@@ -1,5 +1,4 @@
-import * as Schema from "effect/Schema"
-import { rule } from "../base/options.ts"
+import { checkOptions, rules } from "../base/options.ts"
 import type { Pricer } from "./backend.ts"
 
 /** Dollars per million tokens. Cached input costs the same as other input unless it has a price of its own. */
@@ -9,12 +8,10 @@ export interface Price {
   readonly cachedInput?: number
 }
 
-const Dollars = Schema.Finite.check(Schema.isGreaterThanOrEqualTo(0))
-
-export const priceRule = rule(
-  Schema.Struct({ input: Dollars, output: Dollars, cachedInput: Schema.optional(Dollars) }),
-  "{ input, output, cachedInput? } in dollars per million tokens",
-)
+export function checkPrice(price: Price): void {
+  const dollars = { ...rules.nonNegative, expected: "a number of dollars per million tokens" }
+  checkOptions("LLM: price", price, { input: dollars, output: dollars, cachedInput: dollars }, ["input", "output"])
+}
 
 export const pricerOf =
   ({ input, output, cachedInput = input }: Price): Pricer =>

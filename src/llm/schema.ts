@@ -30,7 +30,7 @@ export interface Shape<A> {
   readonly encode: (value: unknown) => Effect.Effect<unknown, ReadonlyArray<Issue>>
 }
 
-const isSchema = (value: unknown): value is SchemaOf =>
+export const isSchema = (value: unknown): value is SchemaOf =>
   Schema.isSchema(value) || Predicate.hasProperty(value, "~standard")
 
 export const schemaRule = satisfying(isSchema, "an Effect Schema or a Standard Schema such as Zod 4's")

@@ -87,9 +87,14 @@ const replyRules = {
   delayMs: rules.nonNegative,
 }
 
+const callRules = { name: rules.text, input: replyRules.json }
+const usageRules = { inputTokens: rules.naturalNumber, outputTokens: rules.naturalNumber }
+
 function rawReply(reply: Exclude<ScriptedReply, string | Error>): RawReply {
   checkOptions("a scripted reply", reply, replyRules)
   const { text = "", json, toolCalls = [], finish = "stop", usage } = reply
+  for (const call of toolCalls) checkOptions("a scripted tool call", call, callRules, ["name"])
+  if (usage) checkOptions("a scripted usage", usage, usageRules, ["inputTokens", "outputTokens"])
   return {
     text: json === undefined ? text : JSON.stringify(json),
     reasoning: "",

@@ -79,10 +79,12 @@ function runCall(call: ToolCall, tools: ReadonlyArray<ModelTool>): Effect.Effect
       ({ json, input }) => tool.core?.call(json) ?? callHook((signal) => tool.execute(input as never, { signal })),
     ),
     Effect.flatMap((result) => callHook(() => (typeof result === "string" ? result : JSON.stringify(result ?? null)))),
-    Effect.catch((thrown) =>
-      Predicate.hasProperty(thrown, "fatal") && thrown.fatal === true
-        ? Effect.fail(thrown as ModelError)
-        : Effect.succeed(`Error: ${messageOf(thrown)}`),
-    ),
+    Effect.catch((thrown) => {
+      // A Tool wraps what its function threw.
+      const fatal = [thrown, thrown instanceof Error && thrown.cause].find(isFatal)
+      return fatal ? Effect.fail(fatal) : Effect.succeed(`Error: ${messageOf(thrown)}`)
+    }),
   )
 }
+
+const isFatal = (error: unknown): error is ModelError => Predicate.hasProperty(error, "fatal") && error.fatal === true

@@ -1,20 +1,30 @@
 import * as Schema from "effect/Schema"
 
 /** What one call, or the sum of several, consumed. */
-export const Usage = Schema.Struct({
-  calls: Schema.Finite,
+export type Usage = {
+  readonly calls: number
   /** The whole prompt, cached tokens included. */
-  inputTokens: Schema.Finite,
+  readonly inputTokens: number
   /** The whole reply, reasoning included. */
+  readonly outputTokens: number
+  readonly cachedTokens: number
+  readonly reasoningTokens: number
+  /** Absent when the price of any call is unknown. */
+  readonly usd?: number | undefined
+  /** A server gave no counts, so some were estimated from the length of the text. */
+  readonly estimated?: boolean | undefined
+}
+
+/** @internal As it is stored. */
+export const Usage: Schema.Codec<Usage> = Schema.Struct({
+  calls: Schema.Finite,
+  inputTokens: Schema.Finite,
   outputTokens: Schema.Finite,
   cachedTokens: Schema.Finite,
   reasoningTokens: Schema.Finite,
-  /** Absent when the price of any call is unknown. */
   usd: Schema.optional(Schema.Finite),
-  /** A server gave no counts, so some were estimated from the length of the text. */
   estimated: Schema.optional(Schema.Boolean),
 })
-export type Usage = typeof Usage.Type
 
 export const noUsage: Usage = { calls: 0, inputTokens: 0, outputTokens: 0, cachedTokens: 0, reasoningTokens: 0, usd: 0 }
 

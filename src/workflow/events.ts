@@ -2,6 +2,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import { callHook } from "../base/hook.ts"
 import { rules } from "../base/options.ts"
+import type { Cancellable } from "./cancellable.ts"
 
 export type WorkflowEvent<State = unknown> =
   | {
@@ -25,13 +26,12 @@ export type WorkflowEvent<State = unknown> =
       readonly delayMs: number
     }
 
-export interface WorkflowOptions<State> {
+export interface WorkflowOptions<State> extends Cancellable {
   /** Also hears the workflows and retries that run within this one. */
   readonly onEvent?: (event: WorkflowEvent<State>) => void
-  readonly signal?: AbortSignal
 }
 
-export const workflowRules = { onEvent: rules.function, signal: rules.signal }
+export const workflowRules = { onEvent: rules.function }
 
 const Listeners = Context.Reference<ReadonlyArray<(event: WorkflowEvent) => void>>("cupel/workflow/Listeners", {
   defaultValue: () => [],

@@ -27,7 +27,7 @@ export interface RetryPolicyOptions<State> {
   readonly backoff?: Backoff
 }
 
-export interface Failure {
+interface Failure {
   readonly error: unknown
   readonly node?: string
 }
@@ -37,7 +37,7 @@ const isPair = (entry: unknown) =>
 
 /** Which errors are tried again, how often, and how the state is repaired in between. */
 export class RetryPolicy<State> {
-  readonly maxRetries: number
+  private readonly maxRetries: number
   private readonly handlers: ReadonlyMap<unknown, ErrorHandler<State, Error>>
 
   constructor(private readonly options: RetryPolicyOptions<State> = {}) {

@@ -1,7 +1,8 @@
 import type * as Effect from "effect/Effect"
 import { InputError } from "../base/errors.ts"
-import { callHook, type HookResult, toPromiseInHook } from "../base/hook.ts"
+import { callHook, type HookResult } from "../base/hook.ts"
 import { checkOptions } from "../base/options.ts"
+import { cancellable } from "./cancellable.ts"
 import { listening, type WorkflowOptions, workflowRules } from "./events.ts"
 import { RetryPolicy } from "./retry-policy.ts"
 import { runWorkflow, Workflow } from "./workflow.ts"
@@ -31,8 +32,9 @@ export function withRetry<State, A = State>(
   policy: RetryPolicy<State>,
 ): (state: State, options?: WorkflowOptions<State>) => Promise<A> {
   const run = retrying(body, policy)
-  return async (state, options = {}) => {
-    checkOptions("withRetry", options, workflowRules)
-    return toPromiseInHook(listening(run(state), options.onEvent), options.signal)
-  }
+  return (state, options = {}) =>
+    cancellable("withRetry", options, (rest) => {
+      checkOptions("withRetry", rest, workflowRules)
+      return listening(run(state), rest.onEvent)
+    })
 }

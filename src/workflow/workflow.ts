@@ -3,8 +3,8 @@ import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { attempt } from "../base/attempt.ts"
 import { InputError } from "../base/errors.ts"
-import { toPromiseInHook } from "../base/hook.ts"
 import { checkOptions } from "../base/options.ts"
+import { cancellable } from "./cancellable.ts"
 import { emit, listening, type WorkflowOptions, workflowRules } from "./events.ts"
 
 export const START = "__start__"
@@ -17,7 +17,7 @@ export type Node<State> = (state: State) => Effect.Effect<State, unknown>
 /** Gives the name of a node that exists, or END. */
 export type Edge<State> = (state: State) => Effect.Effect<string, unknown>
 
-export interface Graph<State> {
+interface Graph<State> {
   readonly nodes: ReadonlyMap<string, Node<State>>
   readonly edges: ReadonlyMap<string, Edge<State>>
   readonly maxSteps: number
@@ -29,21 +29,21 @@ export class Workflow<State extends object> {
   constructor(/** @internal */ readonly graph: Graph<State>) {}
 
   /** Runs from START to END, and gives the last state. */
-  async run(state: State, { signal, ...options }: WorkflowOptions<State> = {}): Promise<State> {
-    return toPromiseInHook(runWorkflow(this, state, options), signal)
+  run(state: State, options: WorkflowOptions<State> = {}): Promise<State> {
+    return cancellable("Workflow.run", options, (rest) => runWorkflow(this, state, rest))
   }
 }
 
 /** Runs from START to END, and gives the last state. */
 export const runWorkflow = Effect.fnUntraced(function* <State extends object>(
-  { graph }: Workflow<State>,
+  workflow: Workflow<State>,
   state: State,
   options: Omit<WorkflowOptions<State>, "signal"> = {},
 ): Effect.fn.Return<State, unknown> {
   yield* attempt(() => checkOptions("Workflow.run", options, workflowRules))
   if (!Predicate.isObject(state))
     return yield* new InputError({ message: "Workflow.run: the state must be an object." })
-  return yield* listening(walk(graph, state), options.onEvent)
+  return yield* listening(walk(workflow.graph, state), options.onEvent)
 })
 
 const walk = Effect.fnUntraced(function* <State extends object>(

@@ -1,11 +1,18 @@
 import * as Effect from "effect/Effect"
+import { execFileSync } from "node:child_process"
+import { readFileSync } from "node:fs"
+import { globalAgent } from "node:https"
+import { join } from "node:path"
 import { inspect } from "node:util"
-import { describe, expect, test, vi } from "vitest"
+import { describe, expect, onTestFinished, test, vi } from "vitest"
 import { generateCode } from "../../src/llm/generate.ts"
 import { LLM } from "../../src/llm/llm.ts"
 import { faultOfBody } from "../../src/llm/providers/fault.ts"
+import { ScriptedModel } from "../../src/llm/scripted.ts"
+import { modelTool } from "../../src/program/tools/model-tool.ts"
 import { backoffMs } from "../../src/workflow/backoff.ts"
 import { modelServer } from "../support/model-server.ts"
+import { scratch } from "../support/scratch.ts"
 import { apiKey, connect, delta, failure, providers, refusal, sse } from "./connect.ts"
 
 describe.each(providers)("%s", (provider) => {
@@ -154,6 +161,12 @@ describe("size", () => {
     expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "too-large", fatal: false })
   })
 
+  test.each(providers)("%s is stopped at that limit, not at the end of its stream", async (provider) => {
+    const { llm, requests } = await connect(provider, [{ text: "x".repeat(9 * 2 ** 20), fault: "stall-midway" }])
+    expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "too-large", fatal: false })
+    await vi.waitFor(() => expect(requests.map(({ aborted }) => aborted)).toEqual([true]), 30_000)
+  })
+
   test("reading stops at 64 MiB", async () => {
     const { llm, requests } = await connect("vllm", [{ body: `{"choices":"${"x".repeat(2 ** 26)}"}` }])
     expect((await failure(llm.generate("Hi"))).message).toContain("64 MiB")
@@ -183,6 +196,7 @@ describe("truncation", () => {
   test("thinking that never ends is not an empty answer", async () => {
     const { llm } = await connect("vllm", ["<think>Let me see"])
     expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "bad-reply", fatal: false })
+    expect(await failure(llm.stream("Hi")[Symbol.asyncIterator]().next())).toMatchObject({ kind: "bad-reply" })
   })
 
   test("a limit that the user set is kept for text", async () => {
@@ -195,4 +209,66 @@ describe("truncation", () => {
     const { llm } = await connect("vllm", [{ text: "Once", finish: "length" }, refusal("maximum context length is 8")])
     expect(await failure(llm.generate("Hi"))).toMatchObject({ kind: "truncated" })
   })
+})
+
+describe("HTTPS", () => {
+  function selfSigned(address: string) {
+    const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    const [key, cert] = [join(scratch(), "key.pem"), join(scratch(), "cert.pem")]
+    const files = ["-addext", `subjectAltName=IP:${address}`, "-keyout", key, "-out", cert]
+    execFileSync("openssl", [...request.split(" "), ...files], { stdio: "ignore" })
+    return { key: readFileSync(key), cert: readFileSync(cert) }
+  }
+
+  function trust(cert: Buffer) {
+    globalAgent.options.ca = cert
+    onTestFinished(() => void delete globalAgent.options.ca)
+  }
+
+  const at = (provider: string, baseURL: string) => new LLM(`${provider}:scripted`, { baseURL, apiKey })
+
+  test("carries every protocol, and keeps its connection", async () => {
+    const tls = selfSigned("127.0.0.1")
+    const { baseURL, requests } = await modelServer(["secure"], tls)
+    trust(tls.cert)
+    for (const provider of providers) expect(await at(provider, baseURL).generate("Hi")).toBe("secure")
+    expect(new Set(requests.map(({ clientPort }) => clientPort)).size).toBeLessThan(providers.length)
+  })
+
+  test.each([
+    ["127.0.0.1", false, /self.signed certificate\. .*NODE_EXTRA_CA_CERTS/],
+    ["127.0.0.2", true, /not in the cert's list: 127.0.0.2\. Check the address/],
+  ])("a certificate for %s (trusted: %s) is refused at once, with no key sent", async (address, trusted, message) => {
+    const tls = selfSigned(address)
+    const { baseURL, requests } = await modelServer(["secure"], tls)
+    if (trusted) trust(tls.cert)
+    const error = await failure(at("anthropic", baseURL).generate("Hi"))
+    expect(error).toMatchObject({ kind: "connection", fatal: true, message: expect.stringMatching(message) })
+    expect(requests).toEqual([])
+  })
+
+  test("to a plain server is named at once", async () => {
+    const { baseURL } = await modelServer(["plain"])
+    const error = await failure(at("vllm", baseURL.replace("http:", "https:")).generate("Hi"))
+    expect(error.message).toContain("it does not speak TLS. Begin the base URL with http://.")
+  })
+})
+
+describe("bad options", () => {
+  const llm = new ScriptedModel(["ok"])
+
+  test.each([
+    [() => llm.generate("Hi", { signal: new AbortController() }), /"signal" must be an AbortSignal/],
+    [() => llm.generate("Hi", null), /expected an object of options/],
+    [() => llm.complete("Hi", { structuredOutput: "json-schema" }), /unknown option "structuredOutput"/],
+    [() => new LLM("vllm:m", { price: { input: 1, output: 2, cachedinput: 0 } }), /Did you mean "cachedInput"/],
+    [() => new LLM("vllm:m", { headers: new Headers({ "x-key": "k" }) }), /must be a plain object/],
+    [() => new ScriptedModel([{ usage: { input: 1, output: 1 } }]).generate("Hi"), /unknown option "input"/],
+  ])("%s", async (act, message) => expect((await failure((async () => act())())).message).toMatch(message))
+})
+
+test("a fatal error inside a tool ends the call, and is not shown to the model", async () => {
+  const broken = modelTool({ llm: new ScriptedModel([new Error("down")]) })
+  const llm = new ScriptedModel([{ toolCalls: [{ name: "llm", input: { value: "Hi" } }] }, "ok"])
+  expect(await failure(llm.generate("Hi", { tools: [broken] }))).toMatchObject({ _tag: "ModelError", fatal: true })
 })

@@ -247,3 +247,16 @@ describe("tools", () => {
     expect(requests).toHaveLength(3)
   })
 })
+
+test("Anthropic gets an object as every call's input, and the user hears that it takes no temperature", async () => {
+  const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {})
+  onTestFinished(() => warn.mockRestore())
+  const { llm, requests } = await connect("anthropic", ["ok"], { temperature: 0.5 })
+  await llm.generate([
+    { role: "user", content: "Double 4" },
+    { role: "assistant", content: "", toolCalls: [{ id: "a", name: "double", arguments: "4" }] },
+    { role: "tool", toolCallId: "a", content: "8" },
+  ])
+  expect(requests[0]!.body.messages[1].content[0].input).toEqual({ value: 4 })
+  expect(warn.mock.calls).toEqual([["anthropic:scripted refuses temperature, so it is left out.", "Cupel"]])
+})

@@ -1,6 +1,7 @@
 // A scripted model on loopback that speaks Chat Completions, Responses and Anthropic's Messages, streamed or not.
 import { once } from "node:events"
-import { createServer, type IncomingHttpHeaders, type ServerResponse } from "node:http"
+import { createServer, type IncomingHttpHeaders, type RequestListener, type ServerResponse } from "node:http"
+import { createServer as createSecureServer, type ServerOptions } from "node:https"
 import type { AddressInfo } from "node:net"
 import { text as readText } from "node:stream/consumers"
 import { setTimeout as sleep } from "node:timers/promises"
@@ -41,17 +42,17 @@ export type Script = Array<Step> | ((request: Request) => Step | Promise<Step>)
 export type ModelServer = Awaited<ReturnType<typeof startModelServer>>
 
 /** Starts a server that is closed when the running test ends. */
-export async function modelServer(script: Script) {
+export async function modelServer(script: Script, tls?: ServerOptions) {
   const { onTestFinished } = await import("vitest")
-  const server = await startModelServer(script)
+  const server = await startModelServer(script, tls)
   onTestFinished(server.close)
   return server
 }
 
-export async function startModelServer(script: Script) {
+export async function startModelServer(script: Script, tls?: ServerOptions) {
   const requests: Array<Request> = []
   const load = { now: 0, peak: 0 }
-  const server = createServer(async (incoming, response) => {
+  const listener: RequestListener = async (incoming, response) => {
     const raw = await readText(incoming).catch(() => undefined)
     if (raw === undefined) return
     const body = JSON.parse(raw || "{}")
@@ -83,9 +84,10 @@ export async function startModelServer(script: Script) {
     } catch (thrown) {
       if (!gone.signal.aborted) respond(request, { status: 400, body: `the script threw: ${String(thrown)}` }, response)
     }
-  })
+  }
+  const server = tls ? createSecureServer(tls, listener) : createServer(listener)
   await once(server.listen({ port: 0, host: "127.0.0.1", backlog: 2048 }), "listening")
-  const baseURL = `http://127.0.0.1:${(server.address() as AddressInfo).port}/v1`
+  const baseURL = `${tls ? "https" : "http"}://127.0.0.1:${(server.address() as AddressInfo).port}/v1`
   return {
     baseURL,
     requests,

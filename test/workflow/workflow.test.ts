@@ -174,3 +174,13 @@ describe("StateGraph", () => {
     expect(build).toThrow(message)
   })
 })
+
+test("a signal is refused where it is none, and where it would not be read", async () => {
+  const workflow = only(
+    new StateGraph().addNode("a", () => {}),
+    "a",
+  )
+  await expect(workflow.run({}, { signal: new AbortController() })).rejects.toThrow("must be an AbortSignal")
+  const { signal } = new AbortController()
+  await expect(Effect.runPromise(runWorkflow(workflow, {}, { signal }))).rejects.toThrow('unknown option "signal"')
+})

@@ -83,9 +83,15 @@ function blocksOf(message: Message): Array<ContentBlockParam> {
       type: "tool_use" as const,
       id,
       name,
-      input: parseJson(json) ?? {},
+      input: inputOf(json),
     })),
   ]
+}
+
+/** The API takes only an object. Any other value travels as `{ value }`, as in the tool's declaration. */
+function inputOf(json: string): unknown {
+  const value = parseJson(json) ?? {}
+  return Predicate.isObject(value) ? value : { value }
 }
 
 const Block = Schema.Struct({

@@ -1,7 +1,7 @@
-import * as Predicate from "effect/Predicate"
 import { InputError } from "../../base/errors.ts"
 import { suggest } from "../../base/suggest.ts"
 import type { LLMOptions } from "../options.ts"
+import { checkHeaders, isHeaderValue } from "../secrets.ts"
 import { type Preset, presets } from "./presets.ts"
 
 /** Where a model is served, and the credentials for that address. It holds secrets: never log it. */
@@ -25,7 +25,8 @@ const refuse = (problem: string) => new InputError({ message: `LLM: ${problem}` 
 export function resolveEndpoint(name: string, options: LLMOptions, env: NodeJS.ProcessEnv): Endpoint {
   if (typeof name !== "string" || name.trim() === "") throw refuse('expected a name such as "openai:gpt-5".')
   const named = name.trim()
-  const given = options.baseURL ?? (named === env.CUPEL_MODEL?.trim() ? env.CUPEL_BASE_URL || undefined : undefined)
+  const isFromEnv = named === env.CUPEL_MODEL?.trim()
+  const given = options.baseURL ?? (isFromEnv ? env.CUPEL_BASE_URL || undefined : undefined)
   const { provider, id, preset } = parseName(named, given !== undefined)
   const customary = (preset.baseURLVariable && env[preset.baseURLVariable]) || undefined
   const address = given ?? customary ?? preset.baseURL ?? (env.CUPEL_BASE_URL || undefined)
@@ -36,7 +37,7 @@ export function resolveEndpoint(name: string, options: LLMOptions, env: NodeJS.P
   const atHome = sameOrigin(url, preset.baseURL)
   // A provider's key goes to its own address, to the one that its own variable names, or to a proxy on this machine.
   const trusted = atHome || sameOrigin(url, customary) || (isLoopback(url) && !belongsToAnother(url, preset))
-  const general = env.CUPEL_BASE_URL ? sameOrigin(url, env.CUPEL_BASE_URL) : !atHome || named === env.CUPEL_MODEL
+  const general = env.CUPEL_BASE_URL ? sameOrigin(url, env.CUPEL_BASE_URL) : !atHome || isFromEnv
   const variables = [...(general ? ["CUPEL_API_KEY"] : []), ...(trusted ? preset.keyVariables : [])]
   const variable = variables.find((candidate) => env[candidate]?.trim())
   const apiKey = checkKey(options.apiKey ?? (variable && env[variable]))
@@ -51,7 +52,7 @@ export function resolveEndpoint(name: string, options: LLMOptions, env: NodeJS.P
     atHome,
     apiKey,
     keySource: apiKey === undefined ? howToGive : options.apiKey === undefined ? `${variable}` : "apiKey",
-    headers: checkHeaders(options.headers ?? {}),
+    headers: checkHeaders("LLM", options.headers),
   }
 }
 
@@ -96,25 +97,14 @@ function sameOrigin(url: URL, address: string | undefined): boolean {
 const belongsToAnother = (url: URL, own: Preset) =>
   Object.values(presets).some((preset) => preset !== own && sameOrigin(url, preset.baseURL))
 
-const isHeaderValue = (value: unknown): value is string => typeof value === "string" && /^[ -~]*$/.test(value.trim())
-
 function checkKey(key: unknown): string | undefined {
   if (key === undefined) return undefined
   if (!isHeaderValue(key)) throw refuse("the API key must be one line of plain ASCII text. Copy it again.")
   return key.trim() || undefined
 }
 
-function checkHeaders(headers: unknown): Readonly<Record<string, string>> {
-  const entries = Predicate.isObject(headers) ? Object.entries(headers) : undefined
-  if (!entries?.every(([name, value]) => /^[\w.-]+$/.test(name) && isHeaderValue(value))) {
-    throw refuse('"headers" must map header names to lines of plain ASCII text.')
-  }
-  return Object.fromEntries(entries.map(([name, value]) => [name.toLowerCase(), String(value).trim()]))
-}
-
-/** Servers quote credentials in their errors. A very short one is a placeholder, and would match ordinary words. */
-export const redact = (text: string, { apiKey = "", headers, query }: Endpoint): string =>
-  [apiKey, ...Object.values(headers), ...Object.values(query)]
-    .flatMap((secret) => [secret, secret.replace(/^(?:Bearer|Basic) /i, ""), encodeURIComponent(secret)])
-    .filter((secret) => secret.length >= 6)
-    .reduce((rest, secret) => rest.replaceAll(secret, "[redacted]"), text)
+export const secretsOf = ({ apiKey = "", headers, query }: Endpoint): ReadonlyArray<string> => [
+  apiKey,
+  ...Object.values(headers),
+  ...Object.values(query),
+]

@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from "node:util"
 import { ModelError } from "../errors.ts"
-import { type Endpoint, redact } from "./endpoint.ts"
+import { redact } from "../secrets.ts"
+import { type Endpoint, secretsOf } from "./endpoint.ts"
 import type { Fault } from "./fault.ts"
 
 const maxQuoted = 500
@@ -8,7 +9,8 @@ const maxQuoted = 500
 /** The error that the user sees: who failed, what the server said, and what to do. */
 export function explain(fault: Fault, endpoint: Endpoint, attempts: number, fatal: boolean): ModelError {
   const { status, text } = fault.details
-  const said = stripVTControlCharacters(redact(fault.message, endpoint))
+  const secrets = secretsOf(endpoint)
+  const said = stripVTControlCharacters(redact(fault.message, secrets))
     .replaceAll(/[\s\p{Cc}]+/gu, " ")
     .trim()
     .slice(0, maxQuoted)
@@ -20,11 +22,12 @@ export function explain(fault: Fault, endpoint: Endpoint, attempts: number, fata
     fatal,
     message: `${endpoint.provider}:${endpoint.id} at ${endpoint.baseURL}: ${what}${tries}. ${advice(fault, endpoint)}`,
     ...(status !== undefined && { status }),
-    ...(text !== undefined && { text: redact(text, endpoint) }),
+    ...(text !== undefined && { text: redact(text, secrets) }),
   })
 }
 
 function advice({ kind, details }: Fault, { apiKey, keySource, provider, id, atHome }: Endpoint): string {
+  if (details.cure !== undefined) return details.cure
   switch (kind) {
     case "authentication":
       return apiKey === undefined ? `No key was sent: ${keySource}.` : `Check the key in ${keySource}.`

@@ -16,13 +16,15 @@ export class Fault extends Error {
       readonly code?: string
       /** The faulty reply, from a server that checks replies itself. */
       readonly text?: string
+      /** What to do about a fault of the set-up, which no retry and no other call would get past. */
+      readonly cure?: string
     } = {},
   ) {
     super(message)
   }
 
   get transient(): boolean {
-    return ["rate-limit", "server", "connection", "timeout"].includes(this.kind)
+    return this.details.cure === undefined && ["rate-limit", "server", "connection", "timeout"].includes(this.kind)
   }
 }
 

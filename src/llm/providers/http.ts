@@ -3,7 +3,7 @@ import * as Predicate from "effect/Predicate"
 import type { IncomingMessage } from "node:http"
 import { addAbortSignal } from "node:stream"
 import { codeOf, messageOf } from "../../base/errors.ts"
-import type { RawReply } from "../backend.ts"
+import { maxReplyCharacters, type RawReply, tooMuchText } from "../backend.ts"
 import type { ModelRequest } from "../messages.ts"
 import { parseJson } from "../structured/extract-json.ts"
 import type { Endpoint } from "./endpoint.ts"
@@ -49,7 +49,7 @@ async function startOf(body: AsyncIterable<Uint8Array>): Promise<string> {
   return Buffer.concat(chunks).toString()
 }
 
-export interface Exchange {
+interface Exchange {
   readonly client: Client
   readonly request: ModelRequest
   readonly quirks: Quirks
@@ -80,11 +80,21 @@ async function converse({ client, request, quirks, timeoutMs, onText }: Exchange
   try {
     const { body } = (await client.post(request, quirks, controller.signal)) as unknown as NodeResponse
     addAbortSignal(controller.signal, body)
-    const reply = await readReply(client, watched(body, silence), controller, onText)
+    const reply = await readReply(client, watched(body, silence), controller, bounded(onText))
     release(body)
     return reply
   } finally {
     clearTimeout(silence)
+  }
+}
+
+/** A model that repeats itself for ever is stopped here, and not paid for any further. */
+function bounded(onText: (piece: string) => void): (piece: string) => void {
+  let characters = 0
+  return (piece) => {
+    characters += piece.length
+    if (characters > maxReplyCharacters) throw new Fault("too-large", tooMuchText)
+    onText(piece)
   }
 }
 
@@ -164,5 +174,16 @@ function faultOf(thrown: unknown): Fault {
   }
   let root = thrown
   while (root instanceof Error && root.cause instanceof Error) root = root.cause
-  return new Fault("connection", messageOf(root) || (codeOf(root) ?? "the connection failed"), { code: codeOf(root) })
+  return faultOfConnection(messageOf(root), codeOf(root))
+}
+
+function faultOfConnection(message: string, code: string | undefined): Fault {
+  if (/CERT|UNABLE_TO_VERIFY/.test(code ?? "")) {
+    const cure = "Check the address. To trust a private certificate, name its file in NODE_EXTRA_CA_CERTS."
+    return new Fault("connection", `its certificate is refused: ${message}`, { code, cure })
+  }
+  if (/wrong version number|packet length too long/.test(message)) {
+    return new Fault("connection", "it does not speak TLS", { code, cure: "Begin the base URL with http://." })
+  }
+  return new Fault("connection", message || (code ?? "the connection failed"), { code })
 }

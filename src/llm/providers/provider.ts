@@ -6,7 +6,8 @@ import type { ModelError } from "../errors.ts"
 import type { ModelRequest } from "../messages.ts"
 import type { LLMOptions } from "../options.ts"
 import { free, listedPrice } from "../price.ts"
-import { type Endpoint, redact, resolveEndpoint } from "./endpoint.ts"
+import { redact } from "../secrets.ts"
+import { type Endpoint, resolveEndpoint } from "./endpoint.ts"
 import { explain } from "./explain.ts"
 import type { Fault } from "./fault.ts"
 import { gateOf } from "./gate.ts"
@@ -64,7 +65,9 @@ export function providerBackend(name: string, options: LLMOptions): Backend {
     sink?: TextSink,
   ): Effect.fn.Return<RawReply, ModelError> {
     const answersBefore = answers
-    let trying: Quirks = {}
+    // Anthropic's API has no temperature, which the user hears of as of any other setting that is left out.
+    let trying: Quirks =
+      preset.protocol === "anthropic" && request.temperature !== undefined ? { noTemperature: true } : {}
     for (let retry = 0; ;) {
       let quirks: Quirks = {}
       const result = yield* Effect.suspend(() => attempt(request, (quirks = { ...learned, ...trying }), sink)).pipe(
@@ -83,12 +86,12 @@ export function providerBackend(name: string, options: LLMOptions): Backend {
         trying = { ...trying, ...change }
         continue
       }
-      const { code, retryAfterMs = 0 } = fault.details
+      const { code, cure, retryAfterMs = 0 } = fault.details
       const limit = answers === 0 && nobodyThere.has(code) ? Math.min(maxRetries, 2) : maxRetries
       if (!fault.transient || retry >= limit || retryAfterMs > maxRetryAfterMs || sink?.committed) {
         // The provider counts as down only if no other call got through in the meantime.
         const down = fault.transient ? answers === answersBefore : fault.kind === "bad-request" && answers === 0
-        return yield* explain(fault, endpoint, retry + 1, alwaysFatal.has(fault.kind) || down)
+        return yield* explain(fault, endpoint, retry + 1, alwaysFatal.has(fault.kind) || cure !== undefined || down)
       }
       yield* Effect.sleep(delayAfter(retry++))
     }
@@ -116,9 +119,9 @@ function priceAt({ preset, id, baseURL }: Endpoint): Effect.Effect<Pricer | unde
 }
 
 /** A server that echoes its request would otherwise put the key into the journal. A short key may well be a word. */
-function withoutKey(reply: RawReply, endpoint: Endpoint): RawReply {
-  if ((endpoint.apiKey?.length ?? 0) < 16) return reply
-  const clean = (text: string) => redact(text, { ...endpoint, headers: {}, query: {} })
+function withoutKey(reply: RawReply, { apiKey = "" }: Endpoint): RawReply {
+  if (apiKey.length < 16) return reply
+  const clean = (text: string) => redact(text, [apiKey])
   return {
     ...reply,
     text: clean(reply.text),
