@@ -3,6 +3,7 @@ import { InputError } from "../base/errors.ts"
 import type { Ran } from "./run/run-program.ts"
 import type { Setting } from "./setting.ts"
 import { failure, misfit, type ToolCore, type ToolFacts, type ToolFailure } from "./tools/tool.ts"
+import { isReadOnly } from "./tools/toolbox.ts"
 
 /** The caller's input as the JSON that a program gets. */
 export const encodeInput = ({ name, input }: Setting, value: unknown): Effect.Effect<unknown, InputError> =>
@@ -17,7 +18,7 @@ export function agentTool(
   answer: (json: unknown) => Effect.Effect<Ran, ToolFailure>,
 ): [ToolFacts, ToolCore] {
   const { name, description, input, output, toolbox } = setting
-  const readOnly = [...toolbox.values()].every((tool) => tool.readOnly)
+  const readOnly = isReadOnly(toolbox)
   const run = (value: unknown) =>
     Effect.flatMap(encodeInput(setting, value), answer).pipe(Effect.map((ran) => ran.value))
   const call = (json: unknown) =>

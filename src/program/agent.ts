@@ -1,7 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { attempt } from "../base/attempt.ts"
-import { toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../base/options.ts"
 import { LLM, llmRule, modelFromEnv } from "../llm/llm.ts"
 import { MessageContext } from "../runtime/context.ts"
@@ -9,6 +8,7 @@ import type { RunResult } from "../runtime/run.ts"
 import { type CallOptions, callRules } from "../runtime/run-options.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import { checkStrategy } from "../strategy/strategy.ts"
+import { cancellable } from "../workflow/cancellable.ts"
 import { agentTool, encodeInput } from "./agent-tool.ts"
 import { compile, type CompiledAgent } from "./aot.ts"
 import type { ProgramError } from "./errors.ts"
@@ -32,7 +32,7 @@ export interface AgentOptions<I = undefined, O = undefined> {
   readonly output?: O
   readonly tools?: ReadonlyArray<ToolSource> | undefined
   readonly skills?: ReadonlyArray<Skill> | undefined
-  /** Writes the programs. By default the model that CUPEL_MODEL names, or else the first among the tools. */
+  /** Writes the programs. By default the model that CUPEL_MODEL names, or else the first `LLM` among the tools. */
   readonly llm?: LLM | undefined
   readonly runtime?: Runtime | undefined
   readonly strategy?: ProgramStrategy | undefined
@@ -67,8 +67,10 @@ const agentRules = {
   strategy: rules.object,
 }
 const skillRules = { name: rules.text, description: anyText, content: rules.text }
+// An Effect is cancelled by interrupting it.
+const { signal: _signal, ...effectRules } = callRules
 const jitRules = {
-  ...callRules,
+  ...effectRules,
   hideInput: rules.boolean,
   context: satisfying(
     (value) => value instanceof MessageContext || (Predicate.isString(value) && value !== ""),
@@ -81,6 +83,7 @@ export class Agent<I extends Schemas = undefined, O extends Schemas = undefined>
   readonly name: string
   readonly description: string
   readonly runtime: Runtime
+  /** @internal */
   readonly strategy: ProgramStrategy
   /** @internal */
   readonly setting: Setting
@@ -116,18 +119,18 @@ export class Agent<I extends Schemas = undefined, O extends Schemas = undefined>
   }
 
   /** Writes programs for this input, and runs the cheapest that passes. */
-  async jit(input: Given<I>, options: JitOptions = {}): Promise<Decoded<O>> {
-    return toPromiseInHook(jit(this, input, options), signalOf(options))
+  jit(input: Given<I>, options: JitOptions = {}): Promise<Decoded<O>> {
+    return cancellable("Agent.jit", options, (rest) => jit(this, input, rest))
   }
 
   /** Writes one program for every input, or takes it from the cache. */
-  async aot(options: AotOptions = {}): Promise<CompiledAgent<Given<I>, Decoded<O>>> {
-    return toPromiseInHook(aot(this, options), signalOf(options))
+  aot(options: AotOptions = {}): Promise<CompiledAgent<Given<I>, Decoded<O>>> {
+    return cancellable("Agent.aot", options, (rest) => aot(this, rest))
   }
 
   /** Writes, verifies and costs programs as `jit` does, and runs none. */
-  async search(input: Given<I>, options: JitOptions = {}): Promise<ProgramSearch> {
-    return toPromiseInHook(search(this, input, options), signalOf(options))
+  search(input: Given<I>, options: JitOptions = {}): Promise<ProgramSearch> {
+    return cancellable("Agent.search", options, (rest) => search(this, input, rest))
   }
 
   /** The agent as a tool, each call of which is a `jit`. */
@@ -140,10 +143,6 @@ export class Agent<I extends Schemas = undefined, O extends Schemas = undefined>
   }
 }
 
-/** A signal of the wrong kind is left for the check of the options to name. */
-const signalOf = (options: unknown): AbortSignal | undefined =>
-  Predicate.hasProperty(options, "signal") && options.signal instanceof AbortSignal ? options.signal : undefined
-
 type Configured = Pick<Agent, "setting" | "runtime" | "strategy">
 
 const jobFor = (agent: Configured, { strategy: call, onEvent, runDir, resume, replay }: CallOptions<ProgramStrategy>) =>
@@ -154,7 +153,12 @@ const jobFor = (agent: Configured, { strategy: call, onEvent, runDir, resume, re
     return { runtime, setting, strategy, onEvent, runDir, resume, replay }
   })
 
-const jitJobFor = Effect.fnUntraced(function* (owner: string, agent: Configured, input: unknown, options: JitOptions) {
+const jitJobFor = Effect.fnUntraced(function* (
+  owner: string,
+  agent: Configured,
+  input: unknown,
+  options: Omit<JitOptions, "signal">,
+) {
   yield* attempt(() => checkOptions(owner, options, jitRules))
   const { hideInput = false, context } = options
   return {
@@ -193,7 +197,7 @@ export const aot = <I extends Schemas, O extends Schemas>(
   agent: Agent<I, O>,
   options: Omit<AotOptions, "signal"> = {},
 ): Effect.Effect<CompiledAgent<Given<I>, Decoded<O>>, SearchFailure | ProgramError> =>
-  attempt(() => checkOptions<AotOptions>("Agent.aot", options, { ...callRules, cache: rules.boolean })).pipe(
+  attempt(() => checkOptions("Agent.aot", options, { ...effectRules, cache: rules.boolean })).pipe(
     Effect.andThen(() => jobFor(agent, options)),
     Effect.flatMap((job) => compile<Given<I>, Decoded<O>>(job, options.cache ?? true)),
     asAgent("create_agent", agent.setting),

@@ -52,12 +52,14 @@ export const compile = Effect.fnUntraced(function* <In, Out>(
   const { setting, target } = plan
   const path = cachePath(job.runtime.dir, setting.name, keyOf(plan))
   warmSandbox()
-  const cached = useCache ? yield* readCached(path) : undefined
+  // A call that names an earlier run asks for that run's candidates.
+  const isFresh = job.resume === undefined && job.replay === undefined
+  const cached = useCache && isFresh ? yield* readCached(path) : undefined
   const isHit = cached !== undefined && (yield* stillPasses(plan, cached))
   yield* Effect.annotateCurrentSpan("cupel.cache.hit", isHit)
   if (isHit) return new CompiledAgent(setting, cached.code, true)
 
-  const result = yield* searchWith(job, plan, null, () => target)
+  const result = yield* searchWith(job, plan, null, () => Effect.succeed(target))
   if (result.best === undefined) return yield* noProgram(setting.name, result, [])
   warnOfFailure(result)
   const { code } = result.best

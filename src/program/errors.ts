@@ -9,13 +9,19 @@ export class ToolError extends Schema.TaggedError<ToolError>()("ToolError", {
 }) {}
 
 /** A call of a tool that is not read-only. `unknown`: it was cut short or its result was lost, so it may have acted. */
-export const CallMade = Schema.Struct({
+export interface CallMade {
+  readonly tool: string
+  readonly input: unknown
+  readonly outcome: "done" | "unknown"
+  readonly result?: unknown
+}
+
+const callMade: Schema.Codec<CallMade> = Schema.Struct({
   tool: Schema.String,
   input: Schema.Unknown,
   outcome: Schema.Literals(["done", "unknown"]),
   result: Schema.optional(Schema.Unknown),
 })
-export type CallMade = typeof CallMade.Type
 
 /** No program passed the checks and ran to its end, or a compiled program failed on one input. */
 export class ProgramError extends Schema.TaggedError<ProgramError>()("ProgramError", {
@@ -23,5 +29,5 @@ export class ProgramError extends Schema.TaggedError<ProgramError>()("ProgramErr
   /** Each program that was tried, and why it failed. */
   candidates: Schema.Array(Schema.Struct({ code: Schema.String, reason: Schema.optional(Schema.String) })),
   /** The effects that happened all the same. */
-  callsMade: Schema.Array(CallMade),
+  callsMade: Schema.Array(callMade),
 }) {}

@@ -10,6 +10,7 @@ import { type AnsweredCall, type LiveRun, runLive } from "./run/live-run.ts"
 import { RunFailure } from "./run/run-program.ts"
 import { type Job, noProgram, searchWith, type SearchFailure, warnOfFailure } from "./search.ts"
 import { planSearch } from "./target.ts"
+import { isReadOnly } from "./tools/toolbox.ts"
 
 export interface JitJob extends Job {
   /** The input as JSON. */
@@ -29,7 +30,7 @@ const plan = Effect.fnUntraced(function* ({ setting, strategy, input, hideInput,
 
 /** Finds the best program for one input, and does not run it. */
 export const searchOnly = (job: JitJob): Effect.Effect<RunResult, SearchFailure> =>
-  Effect.flatMap(plan(job), (planned) => searchWith(job, planned, job.input, () => planned.target))
+  Effect.flatMap(plan(job), (planned) => searchWith(job, planned, job.input, () => Effect.succeed(planned.target)))
 
 /** Finds the best program for one input and runs it. One that fails gives way to the next, or goes back for repair. */
 export const searchAndRun = Effect.fnUntraced(function* (
@@ -43,19 +44,20 @@ export const searchAndRun = Effect.fnUntraced(function* (
     withheld.set(code, message)
     return Effect.fail(new RunFailure({ message: outline, outline }))
   }
-  const result = yield* searchWith(job, planned, job.input, (run) => ({
-    ...target,
-    execute: ({ code }) =>
-      Effect.catch(runLive(setting, code, job.input, ledger, run), (error) =>
-        job.hideInput && error instanceof RunFailure ? conceal(code, error) : Effect.fail(error),
-      ),
-  }))
+  const execute = ({ code }: { readonly code: string }) =>
+    Effect.catch(runLive(setting, code, job.input, ledger), (error) =>
+      job.hideInput && error instanceof RunFailure ? conceal(code, error) : Effect.fail(error),
+    )
+  const result = yield* searchWith<LiveRun>(job, planned, job.input, (run) =>
+    Effect.as(isReadOnly(setting.toolbox) ? Effect.void : ledger.keepIn(run), { ...target, execute }),
+  )
   if (result.output === undefined) {
     const candidates = result.candidates.map((one) => ({ ...one, reason: withheld.get(one.code) ?? one.reason }))
     return yield* noProgram(setting.name, { ...result, candidates }, ledger.calls)
   }
   warnOfFailure(result)
-  if (job.context) yield* job.context.write(exchangeOf(job.input, result.output))
+  const calls = result.output.calls.filter(({ tool }) => tool !== setting.decider)
+  if (job.context) yield* job.context.write(exchangeOf(job.input, { ...result.output, calls }))
   return result.output
 })
 

@@ -23,14 +23,19 @@ export function searchWith<Output = never>(
   { runtime, onEvent, runDir, resume, replay }: Job,
   { setting, strategy, target: { task } }: Plan,
   subject: unknown,
-  targetFor: (run: Run) => Target<ProgramTask, ProgramFacts, Output>,
+  targetFor: (run: Run) => Effect.Effect<Target<ProgramTask, ProgramFacts, Output>>,
 ): Effect.Effect<RunResult<Output>, SearchFailure> {
   const { name, description, llm } = setting
   const identity = [name, description, task.mode, task.declarations, subject]
   const environment = llm && { model: llm.name }
   return withRun(
     { runtime, onEvent, runDir, resume, replay, target: "program", name, strategy, identity, environment },
-    (run) => Effect.scoped(Effect.andThen(Effect.forkScoped(warmUp), run.search(targetFor(run), strategy))),
+    (run) =>
+      Effect.forkScoped(warmUp).pipe(
+        Effect.andThen(targetFor(run)),
+        Effect.flatMap((target) => run.search(target, strategy)),
+        Effect.scoped,
+      ),
   )
 }
 

@@ -21,6 +21,8 @@ export interface Setting {
   readonly toolbox: Toolbox
   readonly skills: ReadonlyArray<Skill>
   readonly llm: LLM | undefined
+  /** The tool that Cupel adds for an agent loop, each call of which is one turn. */
+  readonly decider?: string
   readonly executor: Executor
   readonly latencies: LatencyBook
 }

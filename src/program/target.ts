@@ -1,15 +1,13 @@
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
-import { attempt } from "../base/attempt.ts"
 import { InputError } from "../base/errors.ts"
 import type { Message } from "../llm/messages.ts"
 import type { Generate, VerifyResult } from "../strategy/hooks.ts"
 import type { Target } from "../strategy/target.ts"
 import { traceProgram } from "./analysis/trace.ts"
-import { ExpectedLatency, MeasuredLatency } from "./checks/costs.ts"
-import { Examples } from "./checks/examples.ts"
+import { ExpectedLatency } from "./checks/costs.ts"
 import { IsLoop } from "./checks/is-loop.ts"
-import { Requirement } from "./checks/requirement.ts"
+import { hasRequirement, requirement } from "./checks/requirement.ts"
 import { agentLoop } from "./generate/agent-loop.ts"
 import { noModel, ProgramGenerator } from "./generate/generator.ts"
 import { findFormProblem } from "./language/module-rules.ts"
@@ -21,7 +19,7 @@ import { declarationsFor, type Setting } from "./setting.ts"
 import { Inspection, type ProgramFacts, type ProgramStrategy, type ProgramTask } from "./task.ts"
 
 /** What one search is for. */
-export interface Goal {
+interface Goal {
   readonly mode: ProgramTask["mode"]
   /** The input as JSON. */
   readonly input?: unknown
@@ -54,12 +52,8 @@ export const planSearch = Effect.fnUntraced(function* (
   if (!strategy.generate && !setting.llm && !policyHasModels) {
     return yield* new InputError({ message: `Agent "${setting.name}": ${noModel}` })
   }
-  const requirements = yield* attempt(() =>
-    verifiers.filter((verifier) => verifier instanceof Requirement).map((verifier) => verifier.describe(setting)),
-  )
-  for (const part of [...verifiers, strategy.cost instanceof MeasuredLatency && strategy.cost.examples]) {
-    if (part instanceof Examples) yield* part.inputsFor(setting)
-  }
+  const parts = [...verifiers, strategy.cost].filter(hasRequirement)
+  const requirements = yield* Effect.forEach(parts, (part) => part[requirement](setting))
 
   const ledger = new EffectLedger()
   const { name, description, skills, llm } = setting
@@ -68,7 +62,7 @@ export const planSearch = Effect.fnUntraced(function* (
     description,
     mode,
     skills,
-    requirements,
+    requirements: requirements.filter((text) => text !== undefined),
     history,
     llm,
     input: hideInput ? undefined : input,
@@ -90,14 +84,13 @@ function checksFor(setting: Setting, declarations: string, ledger: EffectLedger)
     const tooLong = `The program is longer than the limit of ${maxProgramLength} characters.`
     const result = parsed.get(code) ?? (code.length > maxProgramLength ? Result.fail(tooLong) : parseProgram(code))
     parsed.set(code, result)
-    ledger.noteProgram(code)
     return result
   }
   const check = (name: string, findProblem: (syntax: Syntax) => string | undefined) => ({
     name,
-    verify: (code: string): VerifyResult => {
+    verify: (code: string): Effect.Effect<VerifyResult> => {
       const reason = Result.match(parse(code), { onSuccess: findProblem, onFailure: (problem) => problem })
-      return reason ? { ok: false, reason } : true
+      return Effect.as(ledger.noteProgram(code), reason ? { ok: false, reason } : true)
     },
   })
   const context = (code: string) =>

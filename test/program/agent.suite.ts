@@ -8,6 +8,7 @@ import * as Effects from "../../src/effect.ts"
 import {
   Agent,
   InputError,
+  KernelAgent,
   ModelError,
   modelTool,
   ProgramError,
@@ -18,7 +19,7 @@ import {
 } from "../../src/index.ts"
 import { ScriptedModel } from "../../src/testing.ts"
 import { scratch } from "../support/scratch.ts"
-import { agentWith, inTurn, reply, sideBySide, spy } from "./fixtures.ts"
+import { agentWith, inTurn, program, reply, sideBySide, spy } from "./fixtures.ts"
 
 describe("jit", () => {
   it("shows the model the declarations, skills and input, and feeds a type error back", async () => {
@@ -120,6 +121,23 @@ describe("jit", () => {
     expect(await agent.jit(0)).toBe(128)
   })
 
+  it("takes a tuned kernel as a tool, and repairs a program that breaks its contract", async () => {
+    const source = `// cupel: size N = 64
+      // cupel: in x[N]
+      // cupel: out y[N]
+      // cupel: block 32
+      // cupel: grid ceil(N / block_size_x)
+      __global__ void twice(const float* x, float* y, int N) {
+        int i = blockIdx.x * blockDim.x + threadIdx.x;
+        if (i < N) y[i] = 2 * x[i];
+      }`
+    const tuner = new KernelAgent({ device: "emulator", runtime: new Runtime({ journal: false }) })
+    const kernel = await tuner.jit({ source }, { strategy: { numCandidates: 1, generate: () => null } })
+    const llm = new ScriptedModel([3, 2].map((N) => reply(`return (await twice({ x: [1, input], N: ${N} })).y[1]`)))
+    expect(await agentWith({ tools: [kernel], llm, strategy: { numCandidates: 1 } }).jit(0.25)).toBe(0.5)
+    expect(llm.requests[1].prompt).toMatch(/declare function twice[^]*x: number\[\][^]*x must have 3 elements/)
+  })
+
   it("runs the user's executor, and still checks what it gives", async () => {
     const executor = async (_code, { input, tools, javascript }) =>
       javascript.includes("export") ? tools.same(input) : 0
@@ -205,6 +223,31 @@ describe("a failure while running", () => {
     expect(pay.calls).toEqual([3])
   })
 
+  it("tells the generator after a resume what was done before it, and holds older programs to that", async () => {
+    const [pay, runDir] = [spy("pay"), scratch()]
+    const controller = new AbortController()
+    const shown = []
+    const generate = ({ lane, iteration, task }) => {
+      if (iteration === 0) return program([`await pay(5); throw 1`, `await stop(1); return pay(5.5)`][lane])
+      shown.push(task.callsMade)
+      return program(`return pay(6)`)
+    }
+    const stop = spy("stop", { readOnly: true, execute: (n) => (controller.abort(), n) })
+    const agent = agentWith({ tools: [pay, stop], strategy: { numCandidates: 2, maxIterations: 2, generate } })
+    await expect(agent.jit(0, { runDir, signal: controller.signal })).rejects.toThrow()
+    expect([await agent.jit(0, { resume: runDir }), await agent.jit(0, { resume: runDir })]).toEqual([6, 6])
+    expect([pay.calls, shown[0]]).toEqual([[5, 6], [{ tool: "pay", input: 5, outcome: "done", result: 5 }]])
+  })
+
+  it("does not make a call again that was under way when the run stopped", async () => {
+    const [runDir, controller] = [scratch(), new AbortController()]
+    const pay = spy("pay", { execute: (n) => (controller.signal.aborted ? n : new Promise(() => controller.abort())) })
+    const agent = agentWith({ tools: [pay], strategy: inTurn(`return pay(input)`) })
+    await expect(agent.jit(3, { runDir, signal: controller.signal })).rejects.toThrow()
+    await expect(agent.jit(3, { resume: runDir })).rejects.toMatchObject({ callsMade: [{ outcome: "unknown" }] })
+    expect(pay.calls).toEqual([3])
+  })
+
   it("includes arguments and output that break their schemas", async () => {
     const whole = spy("whole", { input: z.int() })
     const agent = agentWith({
@@ -277,6 +320,7 @@ describe("bad input", () => {
     [() => agentWith().jit(1), /no model to write the program/],
     [() => agentWith().jit("one"), /input does not fit the schema/],
     [() => agentWith().jit(1, { signal: true }), /"signal" must be an AbortSignal/],
+    [() => Effect.runPromise(Effects.jit(agentWith(), 1, { signal: AbortSignal.abort() })), /unknown option "signal"/],
     [() => agentWith().jit(1, { hideInput: true, context: "chat" }), /not both/],
   ])("%s", async (act, message) => {
     const error = await (async () => act())().catch((thrown) => thrown)

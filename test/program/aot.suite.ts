@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { describe, expect, it } from "vitest"
 import { z } from "zod"
-import { CallOrder, Examples, LLM, ProgramError, QualitativeCriteria, Runtime } from "../../src/index.ts"
+import { CallOrder, Examples, LLM, ProgramError, QualitativeCriteria, Runtime, weightedCost } from "../../src/index.ts"
 import { ScriptedModel } from "../../src/testing.ts"
 import { scratch } from "../support/scratch.ts"
 import { agentWith, inTurn, reply, spy } from "./fixtures.ts"
@@ -49,10 +49,17 @@ describe("the aot cache", () => {
       { strategy: { ...strategy, verify: new Examples([{ input: 1, output: 1 }]) } },
       { strategy: { ...strategy, verify: new Examples([{ input: 2, output: 2 }]) } },
       { strategy: { ...strategy, cost: () => 1 } },
+      ...[1, -1].map((weight) => ({ strategy: { ...strategy, cost: weightedCost([{ cost: () => 1, weight }]) } })),
     ]
     const cached = []
     for (const change of [...changes, {}]) cached.push((await compile({ ...base, ...change })).cached)
     expect(cached).toEqual([...changes.map(() => false), true])
+  })
+
+  it("gives way to a replay", async () => {
+    const [{ compile }, runDir] = [setUp(), scratch()]
+    await compile({}, { runDir })
+    expect((await compile({}, { replay: runDir })).cached).toBe(false)
   })
 
   it("verifies a hit again", async () => {

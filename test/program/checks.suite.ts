@@ -70,6 +70,14 @@ describe("IsLoop", () => {
     expect([double.calls, llm.requests[2].messages.at(-1).role]).toEqual([[4], "user"])
   })
 
+  it("writes that loop when the model is among the tools, and adds only the real calls to a context", async () => {
+    const llm = new ScriptedModel([{ toolCalls: [{ name: "same", input: { value: 8 } }] }, "8"])
+    const agent = agentWith({ tools: [llm, spy("same")], strategy: { verify: new IsLoop() } })
+    expect([await agent.jit(4, { context: "chat" }), llm.requests.length]).toEqual([8, 2])
+    const messages = await agent.runtime.context("chat").messages()
+    expect(messages.flatMap(({ toolCalls = [] }) => toolCalls.map(({ name }) => name))).toEqual(["same"])
+  })
+
   it("gives up after its turns", async () => {
     const llm = new ScriptedModel(["Hmm."])
     const compiled = await agentWith({ llm, strategy: { verify: new IsLoop({ maxTurns: 2 }) } }).aot()
@@ -132,6 +140,15 @@ describe("Examples", () => {
   it("must suit the agent", async () => {
     await expect(verdicts({}, new Examples([{ input: "three" }]), `return 1`)).rejects.toThrow(
       /Examples\[0\]: the input/,
+    )
+    const cost = new MeasuredLatency(new Examples([{ input: 1 }], { standIns: { pai: () => 1 } }))
+    await expect(verdicts({ tools: [spy("pay")], strategy: { cost } }, [], `return 1`)).rejects.toThrow(/mean "pay"/)
+  })
+
+  it("take no number for infinity, and a list for a typed array", async () => {
+    const expecting = (output) => verdicts({ output: z.any() }, new Examples([{ input: 1, output }]), `return [2]`)
+    expect([...(await expecting([Infinity])), ...(await expecting(Float32Array.of(2)))]).toEqual(
+      like(/not/, /accepted/),
     )
   })
 

@@ -43,6 +43,10 @@ describe("compaction", () => {
     `let i = 0\nconst x = await read(i++)\nconst y = await read(i)\nreturn x + y`,
     `const x = await read(1)\nconst n = input.xs.push(x)\nconst y = await read(input.xs)\nreturn n + y`,
     `const read = write\nconst x = await read(1)\nconst y = await read(2)\nreturn x + y`,
+    `Array.prototype.push.apply(input.xs, [1])\nreturn input.xs`,
+    `let n = 0\nconst count = () => n++\nJSON.stringify(input, count)\nMap.groupBy(input.xs, count)\nreturn n`,
+    `try { input.a.b; const [c] = input.xs } catch { return false }\nreturn true`,
+    `await read(input.id)\nawait globalThis.write(input.id)`,
     `const all = input.xs.map(write)\nreturn 1`,
     `const all = input.xs.map((x) => write(x))\nreturn 1`,
   ])("leaves %j", (body) => expect(compact(body)).toBe(wrap(body)))

@@ -57,6 +57,10 @@ describe("tools from an MCP server", () => {
       /Cannot use the MCP server.*ENOENT/,
     )
     await expect(mcpTools({})).rejects.toThrow(/either "command"/)
+    await expect(mcpTools({ command: "x", url: undefined, headers: {} })).rejects.toThrow(/"headers" does not go with/)
+    await expect(mcpTools({ command: "x", env: { A: "secret", B: undefined } })).rejects.toThrow(/give "B" a string.$/)
+    const url = await serve((request) => new Response(`Bad key ${request.headers.get("x-key")}`, { status: 500 }))
+    await expect(mcpTools({ url, headers: { "x-key": "top-secret" } })).rejects.toThrow("Bad key [redacted]")
   })
 })
 
@@ -118,7 +122,17 @@ describe("tools from an OpenAPI document", () => {
     await expect(list.execute({})).rejects.toThrow(/result does not fit[^]*owner.address.town/)
   })
 
+  it("pass over a pattern of another dialect, and keep the headers out of errors", async () => {
+    const baseURL = await serve(({ headers }) => new Response(`Bad key ${headers.get("x-key")}`, { status: 401 }))
+    const parameters = [{ name: "id", in: "query", schema: { type: "string", pattern: "^[\\w\\_]+$" } }]
+    const document = { openapi: "3.0.3", paths: { "/a": { get: { parameters } } } }
+    const [get] = await openApiTools({ document, baseURL, headers: { "X-Key": "top-secret" } })
+    await expect(get.execute({ id: "a_b" })).rejects.toThrow(/HTTP 401.*Bad key \[redacted\]$/)
+  })
+
   it.each([
+    [{ document, headers: { a: "top\nsecret" } }, /must give "a" one line of plain ASCII text.$/],
+    [{ document, baseURL: "http://me:secret@127.0.0.1" }, /holds no password/],
     [{ document }, /does not say where the service is/],
     [{ document: "no-such.yaml" }, /no such file/],
     [{ document: { swagger: "2.0" } }, /Swagger 2/],

@@ -1,3 +1,4 @@
+import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { prompt } from "../../base/prompt.ts"
 import type { HookContext, VerifyResult } from "../../strategy/hooks.ts"
@@ -6,14 +7,13 @@ import { identifierOf } from "../language/identifier.ts"
 import type { Setting } from "../setting.ts"
 import { inspectionOf } from "../task.ts"
 import { identifierIn } from "../tools/toolbox.ts"
-import { Requirement } from "./requirement.ts"
+import { type Requirement, requirement } from "./requirement.ts"
 
 /** On every path, each of these tools is called only after a call of the one before it has succeeded. */
-export class CallOrder extends Requirement {
+export class CallOrder {
   private readonly pairs: ReadonlyArray<readonly [first: string, second: string]>
 
   constructor(tools: ReadonlyArray<string>) {
-    super()
     const isList = Array.isArray(tools) && tools.every((name) => typeof name === "string")
     if (!isList || tools.length < 2 || new Set(tools).size < tools.length) {
       throw new InputError({
@@ -25,9 +25,11 @@ export class CallOrder extends Requirement {
   }
 
   /** @internal */
-  describe({ toolbox }: Setting): string {
-    for (const name of this.pairs.flat()) identifierIn(toolbox, name, "CallOrder")
-    return this.pairs.map(([first, second]) => prompt("program/require-order", { first, second })).join(" ")
+  [requirement]({ toolbox }: Setting): Requirement {
+    return attempt(() => {
+      for (const name of this.pairs.flat()) identifierIn(toolbox, name, "CallOrder")
+      return this.pairs.map(([first, second]) => prompt("program/require-order", { first, second })).join(" ")
+    })
   }
 
   verify(_code: string, context: HookContext): VerifyResult {

@@ -4,8 +4,10 @@ import type { HookResult } from "../../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../../base/options.ts"
 import type { HookContext } from "../../strategy/hooks.ts"
 import { expectedLatencyMs } from "../analysis/expected-latency.ts"
+import type { Setting } from "../setting.ts"
 import { inspectionOf } from "../task.ts"
 import { Examples } from "./examples.ts"
+import { type Requirement, requirement } from "./requirement.ts"
 
 /** The default cost: an estimate, from the program's control flow, of the milliseconds that it waits for tools. */
 export class ExpectedLatency {
@@ -28,8 +30,7 @@ export class MeasuredLatency {
   readonly #stopwatch = Semaphore.makeUnsafe(1)
 
   constructor(
-    /** @internal */
-    readonly examples: Examples,
+    private readonly examples: Examples,
     options: { readonly repeats?: number | undefined } = {},
   ) {
     const isExamples = satisfying((value) => value instanceof Examples, "a new Examples([…])")
@@ -40,6 +41,11 @@ export class MeasuredLatency {
       ["examples"],
     )
     this.repeats = options.repeats ?? 2
+  }
+
+  /** @internal */
+  [requirement](setting: Setting): Requirement {
+    return Effect.as(this.examples[requirement](setting), undefined)
   }
 
   cost(code: string, context: HookContext): HookResult<number> {

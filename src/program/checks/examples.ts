@@ -3,6 +3,8 @@ import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 import { inspect, isDeepStrictEqual } from "node:util"
+import { isTypedArray } from "node:util/types"
+import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { callHook, type HookResult } from "../../base/hook.ts"
 import { checkOptions, rule, rules, satisfying } from "../../base/options.ts"
@@ -17,7 +19,7 @@ import { inspectionOf } from "../task.ts"
 import { boundaryOf } from "../tools/boundary.ts"
 import { misfit, type Tool, tool } from "../tools/tool.ts"
 import { identifierIn } from "../tools/toolbox.ts"
-import { Requirement } from "./requirement.ts"
+import { type Requirement, requirement } from "./requirement.ts"
 
 export interface Example {
   readonly input: unknown
@@ -30,8 +32,8 @@ export interface ExamplesOptions {
   readonly standIns?: Readonly<Record<string, (input: never) => HookResult<unknown>>> | undefined
 }
 
-/** @internal One run on one example. */
-export interface Trial extends Ran {
+/** One run on one example. */
+interface Trial extends Ran {
   readonly timeMs: number
   /** A tool for each call that it did not really get. */
   readonly spared: ReadonlyArray<Tool>
@@ -49,13 +51,11 @@ const relativeTolerance = 1e-9
  * The program gives the expected output for each input. Read-only tools are really called. No other tool is: it is
  * replaced by its stand-in, or else answers with a plain value of its output's type.
  */
-export class Examples extends Requirement {
+export class Examples {
   constructor(
-    /** @internal */
-    readonly examples: ReadonlyArray<Example>,
+    private readonly examples: ReadonlyArray<Example>,
     private readonly options: ExamplesOptions = {},
   ) {
-    super()
     checkOptions("Examples", { examples }, { examples: rules.list }, ["examples"])
     if (examples.length === 0) throw new InputError({ message: "Examples: give at least one { input, output }." })
     examples.forEach((one, index) => checkOptions(`Examples[${index}]`, one, { input: anything, output: anything }))
@@ -63,9 +63,12 @@ export class Examples extends Requirement {
   }
 
   /** @internal The examples are not shown, so that a program cannot pass by reciting them. */
-  describe({ toolbox }: Setting): string {
-    for (const name of Object.keys(this.options.standIns ?? {})) identifierIn(toolbox, name, "Examples: standIns")
-    return prompt("program/require-examples")
+  [requirement](setting: Setting): Requirement {
+    const names = Object.keys(this.options.standIns ?? {})
+    return attempt(() => names.map((name) => identifierIn(setting.toolbox, name, "Examples: standIns"))).pipe(
+      Effect.andThen(this.inputsFor(setting)),
+      Effect.as(prompt("program/require-examples")),
+    )
   }
 
   /** @internal Fails if an example's input is not one that the agent takes. */
@@ -97,8 +100,8 @@ export class Examples extends Requirement {
   run(setting: Setting, code: string, input: unknown): Effect.Effect<Trial, RunFailure | FatalError> {
     return Effect.suspend(() => {
       const spared: Array<Tool> = []
-      const dispatch: Dispatch = (identifier, real, json) => {
-        const standIn = this.options.standIns?.[real.name] ?? this.options.standIns?.[identifier]
+      const dispatch: Dispatch = (_identifier, real, json) => {
+        const standIn = standInFor(real, this.options)
         if (real.readOnly && !standIn) return callTool(setting, real, json)
         spared.push(real)
         if (!standIn) return placeholder(real, json)
@@ -115,19 +118,20 @@ export class Examples extends Requirement {
   }
 }
 
+const standInFor = ({ name }: Tool, { standIns = {} }: ExamplesOptions) =>
+  Object.entries(standIns).find(([key]) => identifierOf(key) === identifierOf(name))?.[1]
+
 /** What is wrong with the output, if anything. */
 function compare(
   { value, json, spared }: Trial,
   example: Example,
-  { standIns }: ExamplesOptions,
+  options: ExamplesOptions,
 ): Effect.Effect<string | undefined, unknown> {
   const { output } = example
   const test = Predicate.isFunction(output)
     ? (output as (value: unknown) => HookResult<unknown>)
     : (actual: unknown) => !("output" in example) || isClose(actual, output)
-  const faked = new Set(
-    spared.map(({ name }) => name).filter((name) => !standIns?.[name] && !standIns?.[identifierOf(name)]),
-  )
+  const faked = new Set(spared.filter((one) => !standInFor(one, options)).map(({ name }) => name))
   const note =
     faked.size === 0
       ? ""
@@ -146,8 +150,11 @@ const brief = (value: unknown): string => inspect(value, { depth: 4, breakLength
 
 function isClose(actual: unknown, expected: unknown): boolean {
   if (typeof actual === "number" && typeof expected === "number") {
-    return actual === expected || Math.abs(actual - expected) <= relativeTolerance * Math.abs(expected)
+    if (!Number.isFinite(expected)) return Object.is(actual, expected)
+    return Math.abs(actual - expected) <= relativeTolerance * Math.abs(expected)
   }
+  // A typed array crosses into a program as a plain one, and comes back as that.
+  if (Array.isArray(actual) && isTypedArray(expected)) return isClose(actual, [...expected])
   if (Array.isArray(actual) && Array.isArray(expected)) {
     return actual.length === expected.length && actual.every((item, index) => isClose(item, expected[index]))
   }

@@ -1,14 +1,15 @@
+import * as Effect from "effect/Effect"
 import { prompt } from "../../base/prompt.ts"
 import type { HookContext, VerifyResult } from "../../strategy/hooks.ts"
 import { entryOf, isFunction, type Node, unwrap } from "../language/syntax.ts"
 import { inspectionOf } from "../task.ts"
-import { Requirement } from "./requirement.ts"
+import { type Requirement, requirement } from "./requirement.ts"
 
 /** The program is one async function with the agent's signature, and does nothing until it is called. */
-export class IsFunction extends Requirement {
+export class IsFunction {
   /** @internal */
-  describe(): string {
-    return prompt("program/require-function")
+  [requirement](): Requirement {
+    return Effect.succeed(prompt("program/require-function"))
   }
 
   verify(_code: string, context: HookContext): VerifyResult {

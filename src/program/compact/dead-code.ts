@@ -5,13 +5,16 @@ import { descendantsOf, isPure, isUnused, readOnlyCallIn, statementListsOf, type
 /** Edits that take out what cannot be reached, and what is worked out and never used. */
 export function deadCodeEdits(subject: Subject): ReadonlyArray<Edit> {
   const { syntax } = subject
-  const failureMatters =
-    catchesErrors(syntax) || syntax.globals.some(({ name }) => subject.readOnly.get(name) === false)
+  const mayFail = catchesErrors(syntax)
+    ? /^(Call|New|Member)Expression$|Pattern$/
+    : syntax.globals.some(({ name }) => subject.readOnly.get(name) === false || name === "globalThis")
+      ? /^(Call|New)Expression$/
+      : undefined
   return statementListsOf(syntax).flatMap((statements) => {
     const last = statements.findIndex(leaves)
     return statements.flatMap((statement, index): Array<Edit> => {
       const isReached = last < 0 || index <= last
-      const isDead = isReached ? isIdle(subject, statement, failureMatters) : isUnused(syntax, statement)
+      const isDead = isReached ? isIdle(subject, statement, mayFail) : isUnused(syntax, statement)
       return isDead ? [removal(syntax.code, statement)] : takenArm(syntax, statement)
     })
   })
@@ -32,17 +35,17 @@ function leaves(node: Node | null): boolean {
 
 /**
  * An unused call may be there to fail: to be caught, or to stop the program before a tool has its effect. It is taken
- * out only of a program that does neither.
+ * out only of a program that does neither. `mayFail` matches the kinds of node that must stay for those reasons.
  */
-function isIdle(subject: Subject, statement: Node, failureMatters: boolean): boolean {
+function isIdle(subject: Subject, statement: Node, mayFail: RegExp | undefined): boolean {
   const isExcused = (node: Node) => {
     const call = readOnlyCallIn(subject, node)
     return call?.arguments.every((argument) => isPure(subject, argument, isExcused)) ?? false
   }
   const isNeedless = (node: Node) =>
     isFunction(unwrap(node)) ||
-    (failureMatters
-      ? isPure(subject, node) && !descendantsOf(node).some((part) => /^(Call|New)Expression$/.test(part.type))
+    (mayFail
+      ? isPure(subject, node) && !descendantsOf(node).some((part) => mayFail.test(part.type))
       : isPure(subject, node, isExcused))
   switch (statement.type) {
     case "FunctionDeclaration":

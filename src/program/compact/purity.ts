@@ -1,5 +1,5 @@
 import type { TSESTree } from "@typescript-eslint/typescript-estree"
-import { childrenOf, contains, isFunction, keyOf, type Node, rootOf, type Syntax, unwrap } from "../language/syntax.ts"
+import { childrenOf, contains, isFunction, keyOf, type Node, type Syntax, unwrap } from "../language/syntax.ts"
 
 /** A program, and which of its tools change nothing. */
 export interface Subject {
@@ -16,6 +16,12 @@ const pureMethods = new Set(
   padStart reduce repeat replace replaceAll slice some split startsWith substring toFixed toLowerCase toReversed toSorted
   toString toUpperCase trim values`.split(/\s+/),
 )
+
+/** Which argument of a method is a function that it calls. */
+const callbackPlaces: ReadonlyArray<readonly [methods: RegExp, index: number]> = [
+  [/^(every|filter|find|flatMap|map|reduce|some|toSorted)/, 0],
+  [/^(from|replace|groupBy|parse$|stringify)/, 1],
+]
 
 const impure = new Set(
   `AssignmentExpression UpdateExpression AwaitExpression YieldExpression TaggedTemplateExpression ClassExpression
@@ -39,14 +45,15 @@ export function isPure(subject: Subject, node: Node, isExcused: (node: Node) => 
 
 function isPureCall({ syntax }: Subject, call: TSESTree.CallExpression | TSESTree.NewExpression): boolean {
   const callee = unwrap(call.callee)
-  const root = rootOf(callee)
+  const owner = callee.type === "MemberExpression" ? unwrap(callee.object) : callee
   const method = callee.type === "MemberExpression" ? (keyOf(callee) ?? "") : ""
   // A callback that is only named could be anything. One that is written out is looked into like any other argument.
-  const takesCallback = /^(every|filter|find|flatMap|from|map|reduce|replace|some|toSorted)/.test(method)
-  const callback = call.arguments[/^(from|replace)/.test(method) ? 1 : 0]
-  if (takesCallback && callback && !isFunction(callback) && callback.type !== "Literal") return false
-  const isGlobal = root.type === "Identifier" && syntax.variableOf(root) === undefined
-  if (isGlobal && pureGlobals.has(root.name)) return true
+  const place = callbackPlaces.find(([methods]) => methods.test(method))?.[1]
+  const callback = place === undefined ? undefined : call.arguments[place]
+  if (callback && !isFunction(callback) && callback.type !== "Literal") return false
+  // Not through a longer path: `Array.prototype.push.apply` changes its argument.
+  const isGlobal = owner.type === "Identifier" && syntax.variableOf(owner) === undefined
+  if (isGlobal && pureGlobals.has(owner.name)) return true
   return pureMethods.has(method) && !definesMethod(syntax, method)
 }
 

@@ -21,7 +21,7 @@ const Decision = Schema.Union([
   Schema.Struct({ done: Schema.Literal(false), message: Schema.Unknown, calls: Schema.Array(Call) }),
 ])
 
-export interface AgentLoop {
+interface AgentLoop {
   /** The agent's setting with one more tool, which takes one turn of the model. */
   readonly setting: Setting
   readonly code: string
@@ -34,7 +34,7 @@ export function agentLoop(setting: Setting, llm: LLM, maxTurns: number, history:
   const table = tools.map((identifier) => `["${identifier}", globalThis.${identifier}]`)
   const code = prompt("program/loop-program", { decide, maxTurns, tools: table.join(", ") })
   const toolbox = new Map([...setting.toolbox, [decide, decisionTool(decide, setting, llm, history)]])
-  return { setting: { ...setting, toolbox }, code }
+  return { setting: { ...setting, toolbox, decider: decide }, code }
 }
 
 const unused = (name: string, taken: ReadonlyArray<string>): string =>
@@ -43,11 +43,10 @@ const unused = (name: string, taken: ReadonlyArray<string>): string =>
 function decisionTool(name: string, setting: Setting, llm: LLM, history: ReadonlyArray<Message>): Tool {
   // Providers allow fewer characters in a name than the language does.
   const offered: Array<{ name: string; description: string; input: SchemaOf; identifier: string }> = []
+  const names: Array<string> = []
   const offer = (identifier: string, description: string, input: SchemaOf) => {
-    const safe = unused(
-      identifier.replaceAll(/\W/g, "_").slice(0, 56),
-      offered.map((other) => other.name),
-    )
+    const safe = unused(identifier.replaceAll(/\W/g, "_").slice(0, 56), names)
+    names.push(safe)
     offered.push({ name: safe, description, input, identifier })
   }
   for (const [identifier, { description, input }] of setting.toolbox) offer(identifier, description, input)
@@ -69,12 +68,7 @@ function decisionTool(name: string, setting: Setting, llm: LLM, history: Readonl
       const chosen = offered.find((one) => one.name === call.name)
       const read = chosen
         ? yield* readJson(call.arguments, chosen.input)
-        : Result.fail(
-            `There is no such tool. ${suggest(
-              call.name,
-              offered.map((one) => one.name),
-            )}`,
-          )
+        : Result.fail(`There is no such tool. ${suggest(call.name, names)}`)
       const isAlone = reply.toolCalls.length <= 1
       if (chosen?.identifier === finish && Result.isSuccess(read) && isAlone)
         return { done: true as const, output: read.success }

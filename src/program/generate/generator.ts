@@ -22,7 +22,7 @@ class NoModel extends Schema.TaggedError<NoModel>()("InputError", { message: Sch
  */
 export class ProgramGenerator {
   /** Used in place of the agent's model. */
-  readonly llm: LLM | undefined
+  protected readonly llm: LLM | undefined
 
   constructor(options: { readonly llm?: LLM | undefined } = {}) {
     checkOptions("ProgramGenerator", options, { llm: llmRule })

@@ -12,6 +12,7 @@ const lengthHints = ["minLength", "maxLength", "minItems", "maxItems"]
 export class TypeWriter {
   private readonly names = new Map<string, string>()
   private readonly taken = new Set(["Input", "Output"])
+  private readonly definitions = new Map<JsonSchema, Map<string, Definition>>()
   readonly declarations: Array<string> = []
 
   write(schema: unknown, root: JsonSchema = objectOf(schema), indent = ""): string {
@@ -79,7 +80,7 @@ export class TypeWriter {
 
   private named(pointer: string, root: JsonSchema): string {
     const target = resolvePointer(root, pointer)
-    const key = digest(pointer, reachableFrom(target, root))
+    const key = this.identityOf(pointer, root)
     const known = this.names.get(key)
     if (known !== undefined) return known
     const word = identifierOf(pointer === "#" ? "Node" : (pointer.split("/").at(-1) ?? "")).replace(/^_+|_+$/g, "")
@@ -91,6 +92,34 @@ export class TypeWriter {
     this.declarations.push(`${comment(notesOn(target), "")}type ${name} = ${this.write(target, root)}`)
     return name
   }
+
+  /** Two definitions of one name are the same type only if all that they refer to is the same too. */
+  private identityOf(pointer: string, root: JsonSchema): string {
+    const known = this.definitions.get(root) ?? new Map<string, Definition>()
+    this.definitions.set(root, known)
+    const reached = new Set([pointer])
+    const digests: Array<string> = []
+    for (const next of reached) {
+      const definition = known.get(next) ?? definitionOf(resolvePointer(root, next))
+      known.set(next, definition)
+      digests.push(definition.digest)
+      for (const reference of definition.references) reached.add(reference)
+    }
+    return digest(pointer, digests)
+  }
+}
+
+interface Definition {
+  readonly digest: string
+  readonly references: ReadonlyArray<string>
+}
+
+function definitionOf(schema: unknown): Definition {
+  const text = JSON.stringify(schema ?? {})
+  return {
+    digest: digest(text),
+    references: [...text.matchAll(/"\$ref":"([^"]+)"/g)].map(([, pointer = ""]) => pointer),
+  }
 }
 
 const anyObject = "Record<string, any>"
@@ -100,17 +129,6 @@ const libraryTypes = new Set(
   ReadonlyArray ArrayLike PromiseLike PropertyKey PropertyDescriptor ErrorOptions Uppercase Lowercase Capitalize
   TypeError RangeError SyntaxError ReferenceError AggregateError ArrayBuffer DataView WeakMap WeakSet`.split(/\s+/),
 )
-
-/** Two definitions of one name are the same type only if all that they refer to is the same too. */
-function reachableFrom(schema: unknown, root: JsonSchema): ReadonlyArray<string> {
-  const texts = new Map([["", JSON.stringify(schema ?? {})]])
-  for (const text of texts.values()) {
-    for (const [, pointer = ""] of text.matchAll(/"\$ref":"([^"]+)"/g)) {
-      if (!texts.has(pointer)) texts.set(pointer, JSON.stringify(resolvePointer(root, pointer) ?? {}))
-    }
-  }
-  return [...texts.values()]
-}
 
 function union(types: ReadonlyArray<string>): string {
   const distinct = [...new Set(types)].filter((type) => type !== "never")

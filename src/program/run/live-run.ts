@@ -1,7 +1,4 @@
 import * as Effect from "effect/Effect"
-import { digest } from "../../base/digest.ts"
-import type { Run } from "../../runtime/run.ts"
-import type { Json } from "../../strategy/candidate.ts"
 import type { FatalError } from "../../strategy/fatal.ts"
 import type { ToolError } from "../errors.ts"
 import type { Setting } from "../setting.ts"
@@ -18,23 +15,19 @@ export interface LiveRun extends Ran {
   readonly calls: ReadonlyArray<AnsweredCall>
 }
 
-/** Runs a program with the real tools. With a journal, effects are not repeated after a resume either. */
+/** Runs a program with the real tools. */
 export const runLive = Effect.fnUntraced(function* (
   setting: Setting,
   code: string,
   input: unknown,
   ledger: EffectLedger,
-  journal?: Pick<Run, "remember">,
 ): Effect.fn.Return<LiveRun, RunFailure | FatalError> {
   const calls: Array<AnsweredCall> = []
   const refusals: Array<ToolError> = []
-  const guard = ledger.guardFor(code, (refusal) => refusals.push(refusal))
+  const guard = yield* ledger.guardFor(code, (refusal) => refusals.push(refusal))
   const dispatch: Dispatch = (identifier, tool, json) => {
     const call = callTool(setting, tool, json)
-    const listed = Effect.map(call, (result) => (result === undefined ? [] : [result as Json]))
-    const remembered = (key: string) =>
-      journal ? Effect.map(journal.remember(`effect ${digest(key)}`, listed), ([result]) => result) : call
-    return Effect.tap(tool.readOnly ? call : guard(identifier, json, remembered), (result) =>
+    return Effect.tap(tool.readOnly ? call : guard(identifier, json, call), (result) =>
       Effect.sync(() => calls.push({ tool: identifier, input: json, result })),
     )
   }

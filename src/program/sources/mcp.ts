@@ -1,13 +1,16 @@
 import type { CallToolResult, Client, Tool as McpTool, Transport } from "@modelcontextprotocol/client"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import { ChildProcess } from "node:child_process"
 import { Socket } from "node:net"
 import { attempt } from "../../base/attempt.ts"
 import { EnvironmentError, InputError, messageOf } from "../../base/errors.ts"
 import { checkOptions, rules } from "../../base/options.ts"
+import { version } from "../../base/version.ts"
+import { checkHeaders, redact, secretRule } from "../../llm/secrets.ts"
 import { type Tool, tool } from "../tools/tool.ts"
-import { choose, type Selection, selectionRules, stringRecord, urlRule } from "./selection.ts"
+import { choose, type Selection, selectionRules, urlRule } from "./selection.ts"
 
 /** A server that Cupel starts and talks to over standard input and output, or one that listens on HTTP. */
 export type McpOptions = Selection &
@@ -30,11 +33,11 @@ const callTimeoutMs = 24 * 3600_000
 
 /** Connects to a server and lists its tools. The connection does not keep the process alive. */
 export const connectMcp = Effect.fnUntraced(function* (
-  options: McpOptions,
+  given: McpOptions,
 ): Effect.fn.Return<McpTools, InputError | EnvironmentError> {
-  yield* attempt(() => checkMcpOptions(options))
+  const options = yield* attempt(() => checked(given))
   const { Client } = yield* Effect.promise(() => import("@modelcontextprotocol/client"))
-  const client = new Client({ name: "cupel", version: "1" })
+  const client = new Client({ name: "cupel", version })
   const close = () => {
     hold(client.transport, "ref")
     return client.close()
@@ -48,7 +51,8 @@ export const connectMcp = Effect.fnUntraced(function* (
       hold(transport, "unref")
       return tools
     },
-    catch: (thrown) => new EnvironmentError({ message: `Cannot use the MCP server ${server}: ${messageOf(thrown)}` }),
+    catch: (thrown) =>
+      new EnvironmentError({ message: `Cannot use the MCP server ${server}: ${wordsOf(thrown, options)}` }),
   }).pipe(
     Effect.flatMap((listed) => attempt(() => choose(listed, options).map((one) => toolOf(client, one, options)))),
     Effect.map((tools) => Object.assign(tools, { close, [Symbol.asyncDispose]: close })),
@@ -62,13 +66,23 @@ export const scopedMcpTools = (
 ): Effect.Effect<ReadonlyArray<Tool>, InputError | EnvironmentError, Scope.Scope> =>
   Effect.acquireRelease(connectMcp(options), (tools) => Effect.ignore(Effect.tryPromise(() => tools.close())))
 
-function checkMcpOptions(options: McpOptions): void {
-  const local = { command: rules.text, args: rules.texts, env: stringRecord, cwd: rules.text }
-  const known = { ...selectionRules, ...local, url: urlRule, headers: stringRecord }
-  checkOptions<Partial<Record<keyof typeof known, unknown>>>("mcpTools", options, known)
-  if ("url" in options === "command" in options) {
-    throw new InputError({ message: 'mcpTools: give either "command", to start a server, or "url", to reach one.' })
-  }
+/** The options that were given, all of which are for one kind of server. */
+function checked(options: McpOptions): McpOptions {
+  const refuse = (problem: string) => new InputError({ message: `mcpTools: ${problem}` })
+  const local = { command: rules.text, args: rules.texts, env: secretRule, cwd: rules.text }
+  const remote = { url: urlRule, headers: secretRule }
+  checkOptions<object>("mcpTools", options, { ...selectionRules, ...local, ...remote })
+  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
+  if ("url" in given === "command" in given)
+    throw refuse('give either "command", to start a server, or "url", to reach one.')
+  const [kind, others] = "url" in given ? ["url", local] : ["command", remote]
+  const stray = Object.keys(others).find((name) => name in given)
+  if (stray !== undefined) throw refuse(`"${stray}" does not go with "${kind}".`)
+  const { env = {}, headers } = given as Record<string, unknown>
+  if (!Predicate.isObject(env)) throw refuse('"env" must be an object of strings.')
+  const unset = Object.keys(env).find((name) => typeof env[name] !== "string")
+  if (unset !== undefined) throw refuse(`"env" must give "${unset}" a string.`)
+  return { ...given, ...("url" in given && { headers: checkHeaders("mcpTools", headers) }) } as McpOptions
 }
 
 async function transportFor(options: McpOptions): Promise<Transport> {
@@ -98,20 +112,25 @@ function hold(transport: Transport | undefined, how: "ref" | "unref"): void {
   for (const pipe of [child.stdin, child.stdout]) if (pipe instanceof Socket) pipe[how]()
 }
 
-const toolOf = (client: Client, listed: McpTool, { prefix = "" }: Selection): Tool =>
+const toolOf = (client: Client, listed: McpTool, options: McpOptions): Tool =>
   tool({
-    name: prefix + listed.name,
+    name: (options.prefix ?? "") + listed.name,
     description: listed.description ?? listed.title,
     input: listed.inputSchema,
     output: listed.outputSchema ?? { type: "string" },
     readOnly: listed.annotations?.readOnlyHint === true,
     execute: async (input, { signal }) => {
       const request = { name: listed.name, arguments: input as Record<string, unknown> }
-      const result = await client.callTool(request, { signal, timeout: callTimeoutMs })
-      if (result.isError) throw new Error(textOf(result))
+      const fail = (thrown: unknown) => Promise.reject(new Error(wordsOf(thrown, options)))
+      const result = await client.callTool(request, { signal, timeout: callTimeoutMs }).catch(fail)
+      if (result.isError) return fail(textOf(result))
       return listed.outputSchema ? result.structuredContent : textOf(result)
     },
   })
+
+/** An error goes on to programs and models, and a server may quote a request's headers in it. */
+const wordsOf = (thrown: unknown, options: McpOptions): string =>
+  redact(messageOf(thrown), "url" in options ? Object.values(options.headers ?? {}) : [])
 
 function textOf({ content, structuredContent }: CallToolResult): string {
   if (content.length === 0 && structuredContent !== undefined) return JSON.stringify(structuredContent)

@@ -1,9 +1,10 @@
 import * as Predicate from "effect/Predicate"
 import { messageOf } from "../../base/errors.ts"
+import { redact } from "../../llm/secrets.ts"
 import { objectOf } from "../json-schema.ts"
 import { isJsonType, type Operation, type Parameter } from "./openapi-operations.ts"
 
-export interface Endpoint {
+interface Endpoint {
   readonly baseURL: string
   readonly headers: Readonly<Record<string, string>>
 }
@@ -17,7 +18,11 @@ export async function callOperation(operation: Operation, endpoint: Endpoint, in
   const { url, init } = requestFor(operation, endpoint, objectOf(input))
   const response = await send(url, { ...init, signal })
   const text = await textOf(response)
-  if (!response.ok) throw new Error(`HTTP ${response.status} ${response.statusText}: ${text.slice(0, 500)}`)
+  if (!response.ok) {
+    // The error goes on to programs and models, and a service may quote the key that it refuses.
+    const said = redact(text, Object.values(endpoint.headers)).slice(0, 500)
+    throw new Error(`HTTP ${response.status} ${response.statusText}: ${said}`)
+  }
   if (isJsonType(response.headers.get("content-type") ?? "") && text.trim() !== "") return JSON.parse(text) as unknown
   return text === "" && operation.output.type !== "string" ? null : text
 }

@@ -7,11 +7,12 @@ import { EnvironmentError, InputError, messageOf } from "../../base/errors.ts"
 import { checkOptions, satisfying } from "../../base/options.ts"
 import { readTextFile } from "../../base/text-file.ts"
 import type { JsonSchema } from "../../llm/schema.ts"
+import { checkHeaders, secretRule } from "../../llm/secrets.ts"
 import { objectOf } from "../json-schema.ts"
 import { type Tool, tool } from "../tools/tool.ts"
 import { listOperations, type Operation } from "./openapi-operations.ts"
 import { callOperation, download } from "./openapi-request.ts"
-import { choose, isHttpUrl, type Selection, selectionRules, stringRecord, urlRule } from "./selection.ts"
+import { choose, isHttpUrl, type Selection, selectionRules, urlRule } from "./selection.ts"
 
 export interface OpenApiOptions extends Selection {
   /** An OpenAPI 3 document: its URL, the path of a JSON or YAML file, or the parsed object. */
@@ -26,16 +27,17 @@ const optionRules = {
   ...selectionRules,
   document: satisfying((value) => Predicate.isString(value) || Predicate.isObject(value), "a URL, a path or an object"),
   baseURL: urlRule,
-  headers: stringRecord,
+  headers: secretRule,
 }
 
 const maxDocumentBytes = 32 * 2 ** 20
 
 /** One tool for each operation of a service. Those that use GET, HEAD or OPTIONS are read-only. */
 export const loadOpenApi = Effect.fnUntraced(function* (
-  options: OpenApiOptions,
+  given: OpenApiOptions,
 ): Effect.fn.Return<ReadonlyArray<Tool>, InputError | EnvironmentError> {
-  yield* attempt(() => checkOptions("openApiTools", options, optionRules, ["document"]))
+  yield* attempt(() => checkOptions("openApiTools", given, optionRules, ["document"]))
+  const options = { ...given, headers: yield* attempt(() => checkHeaders("openApiTools", given.headers)) }
   const { document: source } = options
   const isNamed = typeof source === "string" || source instanceof URL
   const name = isNamed ? String(source).replace(/\?.*/, "") : "The OpenAPI document"
@@ -70,8 +72,7 @@ function toolsOf(document: JsonSchema, options: OpenApiOptions): ReadonlyArray<T
     throw new InputError({ message: `not an OpenAPI 3 document. ${found}` })
   }
   const { headers = {}, prefix = "" } = options
-  const given = Object.keys(headers).map((header) => header.toLowerCase())
-  return choose(listOperations(document, given), options).map((listed) => {
+  return choose(listOperations(document, Object.keys(headers)), options).map((listed) => {
     const operation = listed.read()
     const endpoint = { baseURL: options.baseURL ?? serverOf(operation, options.document), headers }
     return tool({

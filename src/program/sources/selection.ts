@@ -1,6 +1,5 @@
-import * as Schema from "effect/Schema"
 import { InputError } from "../../base/errors.ts"
-import { rule, rules, satisfying } from "../../base/options.ts"
+import { rules, satisfying } from "../../base/options.ts"
 import { suggest } from "../../base/suggest.ts"
 
 /** Which of a source's tools to take, and what to call them. */
@@ -13,14 +12,15 @@ export interface Selection {
 
 export const selectionRules = { only: rules.texts, prefix: rules.text }
 
-export const stringRecord = rule(Schema.Record(Schema.String, Schema.String), "an object of strings")
-
 export const isHttpUrl = (value: unknown): boolean =>
   (typeof value === "string" || value instanceof URL) &&
   /^https?:\/\//i.test(String(value)) &&
   URL.canParse(String(value))
 
-export const urlRule = satisfying(isHttpUrl, "a URL that begins with http:// or https://")
+export const urlRule = satisfying(
+  (value) => isHttpUrl(value) && !/^[^/]*\/\/[^/?#]*@/.test(String(value)),
+  "a URL that begins with http:// or https:// and holds no password",
+)
 
 export function choose<A extends { readonly name: string }>(all: ReadonlyArray<A>, { only }: Selection): Array<A> {
   const names = all.map(({ name }) => name)

@@ -6,7 +6,15 @@ import * as Schema from "effect/Schema"
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "effect/StandardSchema"
 import { messageOf } from "../../base/errors.ts"
 import { satisfying } from "../../base/options.ts"
-import { formatIssues, type Infer, type JsonSchema, type SchemaOf, type Shape, shapeOf } from "../../llm/schema.ts"
+import {
+  formatIssues,
+  type Infer,
+  isSchema,
+  type JsonSchema,
+  type SchemaOf,
+  type Shape,
+  shapeOf,
+} from "../../llm/schema.ts"
 import { fromJsonText, toJsonText } from "../../runtime/sandbox/protocol.ts"
 
 /** An Effect Schema, a Standard Schema such as Zod 4's, or a plain JSON Schema. */
@@ -39,12 +47,9 @@ export interface Boundary {
 const isPlain = (value: unknown): value is JsonSchema =>
   Predicate.isObject(value) && Object.getPrototypeOf(value) === Object.prototype && !("~standard" in value)
 
-const isSchemaObject = (value: unknown): value is SchemaOf =>
-  Schema.isSchema(value) || Predicate.hasProperty(value, "~standard")
-
 /** `{ a: z.number() }` is a plain object too, but as JSON Schema it would admit everything. */
 export const anySchemaRule = satisfying(
-  (value) => isSchemaObject(value) || (isPlain(value) && !Object.values(value).some(isSchemaObject)),
+  (value) => isSchema(value) || (isPlain(value) && !Object.values(value).some(isSchema)),
   "a schema, such as Schema.Struct({ … }), z.object({ … }) or a JSON Schema",
 )
 
@@ -98,13 +103,13 @@ function outputSchemaOf(schema: SchemaOf): JsonSchema | undefined {
 }
 
 /** A plain JSON Schema behind the interface that the rest of Cupel knows. */
-export function standardSchemaOf(schema: JsonSchema): StandardSchemaV1 & StandardJSONSchemaV1 {
+function standardSchemaOf(schema: JsonSchema): StandardSchemaV1 & StandardJSONSchemaV1 {
   let validator: CfWorker.Validator | undefined
   const validate = async (value: unknown): Promise<StandardSchemaV1.Result<unknown>> => {
     if (Object.keys(schema).length === 0) return { value }
     const { Validator } = await import("@cfworker/json-schema")
-    // It marks the schema that it is given, so it gets a copy. Formats are only annotations, as in the standard.
-    validator ??= new Validator(JSON.parse(JSON.stringify(schema, withoutFormat)) as CfWorker.Schema, "2020-12", false)
+    // It marks the schema that it is given, so it gets a copy.
+    validator ??= new Validator(JSON.parse(JSON.stringify(schema, checkable)) as CfWorker.Schema, "2020-12", false)
     if (value === undefined) return { issues: [{ message: "Expected a value, got none." }] }
     const { errors } = validator.validate(value)
     const leaves = errors.filter((error) => !summaryKeywords.has(error.keyword))
@@ -122,6 +127,12 @@ const maxIssues = 10
 /** The validator reports each level on the way down to a fault. */
 const summaryKeywords = new Set(["properties", "items", "prefixItems", "$ref", "allOf", "anyOf", "false"])
 
-function withoutFormat(this: Readonly<Record<string, unknown>>, key: string, value: unknown): unknown {
-  return key === "format" && typeof value === "string" && "type" in this ? undefined : value
+/**
+ * Formats are only annotations, as in the standard. So is a pattern in another dialect, such as Java's `[\w\_]`, which
+ * would otherwise fail every value.
+ */
+function checkable(this: Readonly<Record<string, unknown>>, key: string, value: unknown): unknown {
+  if (typeof value !== "string") return value
+  if (key === "format" && "type" in this) return undefined
+  return key === "pattern" && Result.isFailure(Result.try(() => new RegExp(value, "u"))) ? undefined : value
 }

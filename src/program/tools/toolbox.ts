@@ -9,7 +9,7 @@ import { modelTool } from "./model-tool.ts"
 import { Tool, tool, type ToolOptions } from "./tool.ts"
 
 /** The options of `tool`, whatever its schemas. */
-export type ToolDefinition = Omit<ToolOptions<AnySchema, AnySchema>, "execute"> & {
+type ToolDefinition = Omit<ToolOptions<AnySchema, AnySchema>, "execute"> & {
   execute(input: never, context: { readonly signal: AbortSignal }): unknown
 }
 
@@ -34,6 +34,8 @@ export function toolboxOf(owner: string, sources: ReadonlyArray<ToolSource>): To
   }
   return toolbox
 }
+
+export const isReadOnly = (toolbox: Toolbox): boolean => [...toolbox.values()].every((tool) => tool.readOnly)
 
 export const flatten = (source: unknown): ReadonlyArray<unknown> =>
   Array.isArray(source) ? source.flatMap(flatten) : [source]
