@@ -4,7 +4,7 @@ import { expect, it } from "vitest"
 
 const ts = createRequire(import.meta.url)("typescript")
 
-it("the examples compile, and what types.ts marks as an error does not", () => {
+it("the examples compile, and what the type tests mark as an error does not", () => {
   const host = { ...ts.sys, onUnRecoverableConfigFileDiagnostic: expect.unreachable }
   const { fileNames, options } = ts.getParsedCommandLineOfConfigFile(
     join(import.meta.dirname, "tsconfig.json"),
@@ -14,6 +14,6 @@ it("the examples compile, and what types.ts marks as an error does not", () => {
   const compiler = { ...ts.createCompilerHost(options), jsDocParsingMode: ts.JSDocParsingMode.ParseForTypeErrors }
   const program = ts.createProgram(fileNames, options, compiler)
   const errors = fileNames.flatMap((name) => program.getSemanticDiagnostics(program.getSourceFile(name)))
-  expect(fileNames).toContainEqual(expect.stringMatching(/types\.ts$/))
+  expect(fileNames.filter((name) => name.endsWith("/types.ts"))).toHaveLength(2)
   expect(ts.formatDiagnostics(errors, compiler)).toBe("")
 })

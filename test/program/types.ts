@@ -1,12 +1,11 @@
 // Type tests: this file is compiled and never run.
 import { Agent, Compact, ExpectedLatency, IsFunction, IsLoop, LLM, mcpTools, modelTool, Runtime, tool } from "cupel"
+import type { TunedKernel } from "cupel"
 import { executeTool, jit } from "cupel/effect"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { z } from "zod"
-
-type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
-declare function typeOf<Actual>(value: Actual): { is<Expected>(proof: Equal<Actual, Expected>): void }
+import { typeOf } from "../support/type-of.ts"
 
 const llm = new LLM("ollama:model")
 const Pair = Schema.Struct({ a: Schema.Finite, b: Schema.Finite })
@@ -57,10 +56,11 @@ await compiled.execute("5 + 3")
 // @ts-expect-error: not the input's type
 export const alsoWrong = executeTool(compiled, "5 + 3")
 
+declare const kernel: TunedKernel
 const zod = new Agent({
   input: z.object({ n: z.number().default(1) }),
   output: z.string().transform((text) => text.length),
-  tools: [state, lazy, llm, math, compiled, await mcpTools({ command: "server" })],
+  tools: [state, lazy, llm, math, compiled, kernel, kernel.asTool(), await mcpTools({ command: "server" })],
   strategy: {
     generate: ({ task, lane, pastAttempts }) => `${task.declarations} ${lane} ${pastAttempts.at(-1)?.reason}`,
     verify: [(code, { ast }) => ast.body.length < code.length, new IsFunction()],

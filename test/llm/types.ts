@@ -1,15 +1,15 @@
-// Compiled by types.test.ts, never run.
+// Type tests: this file is compiled by test/program/types.suite.ts, and never run.
 import { END, LLM, QualitativeCriteria, QuantitativeCriteria, RetryPolicy, Runtime, START, StateGraph } from "cupel"
 import { tool, weightedCost, withRetry } from "cupel"
 import * as Schema from "effect/Schema"
-import { expectTypeOf } from "vitest"
 import { z } from "zod"
+import { typeOf } from "../support/type-of.ts"
 
 declare const llm: LLM
 
-expectTypeOf(await llm.generate("x")).toEqualTypeOf<string>()
-expectTypeOf(await llm.generate("x", { schema: z.object({ a: z.int() }) })).toEqualTypeOf<{ a: number }>()
-expectTypeOf(await llm.generate("x", { schema: Schema.Array(Schema.Date) })).toEqualTypeOf<ReadonlyArray<Date>>()
+typeOf(await llm.generate("x")).is<string>(true)
+typeOf(await llm.generate("x", { schema: z.object({ a: z.int() }) })).is<{ a: number }>(true)
+typeOf(await llm.generate("x", { schema: Schema.Array(Schema.Date) })).is<ReadonlyArray<Date>>(true)
 await llm.generate("x", { tools: [tool({ name: "t", input: z.object({ a: z.int() }), execute: ({ a }) => a })] })
 // @ts-expect-error: not a mode
 await llm.generate("x", { structuredOutput: "json" })
@@ -27,8 +27,8 @@ class Late extends Error {
 }
 const policy = new RetryPolicy<{ n: number }>().on(Late, ({ n }, error) => ({ n: n + error.byMs }))
 const graph = new StateGraph<{ n: number }>().addNode("a", ({ n }) => ({ n: n + 1 }), { retry: policy })
-expectTypeOf(await withRetry(graph.addEdge(START, "a").compile(), policy)({ n: 1 })).toEqualTypeOf<{ n: number }>()
-expectTypeOf(await withRetry(async ({ n }) => `${n}`, policy)({ n: 1 })).toEqualTypeOf<string>()
+typeOf(await withRetry(graph.addEdge(START, "a").compile(), policy)({ n: 1 })).is<{ n: number }>(true)
+typeOf(await withRetry(async ({ n }) => `${n}`, policy)({ n: 1 })).is<string>(true)
 // @ts-expect-error: no such node
 graph.addEdge("b", END)
 // @ts-expect-error: a field of the wrong type
