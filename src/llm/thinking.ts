@@ -1,7 +1,7 @@
 /** What counts as thinking: the usual tags (`undefined`), whatever a pattern matches, or nothing (`false`). */
 export type ThinkingPattern = RegExp | false | undefined
 
-export interface Separated {
+interface Separated {
   readonly text: string
   readonly reasoning: string
 }

@@ -222,7 +222,7 @@ describe("HTTPS", () => {
 
   function trust(cert: Buffer) {
     globalAgent.options.ca = cert
-    onTestFinished(() => void delete globalAgent.options.ca)
+    onTestFinished(() => void Reflect.deleteProperty(globalAgent.options, "ca"))
   }
 
   const at = (provider: string, baseURL: string) => new LLM(`${provider}:scripted`, { baseURL, apiKey })

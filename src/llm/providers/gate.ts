@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 
 /** What all requests to one address share: a limit on how many are in flight, and any pause that the server asked for. */
-export class Gate {
+class Gate {
   private readonly slots: Semaphore.Semaphore
   private opensAt = 0
 

@@ -7,7 +7,7 @@ export interface Signature {
   readonly gives: JsonSchema
 }
 
-export interface DeclaredTool extends Signature {
+interface DeclaredTool extends Signature {
   readonly identifier: string
   readonly description: string
   readonly readOnly: boolean

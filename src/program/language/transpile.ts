@@ -1,24 +1,17 @@
+import { LRUCache } from "lru-cache"
 import { SourceMap, type SourceMapPayload } from "node:module"
 import { typescript } from "./packages.ts"
 
-export interface Transpiled {
+interface Transpiled {
   readonly javascript: string
   /** The line of the TypeScript that a place in the JavaScript came from. All count from 1. */
   readonly sourceLine: (line: number, column: number) => number | undefined
 }
 
-const recent = new Map<string, Transpiled>()
-const maxRecent = 256
-
 /** A compiled agent runs the same code again and again, so the latest results are kept. */
-export function transpile(code: string): Transpiled {
-  const result = recent.get(code) ?? convert(code)
-  recent.delete(code)
-  recent.set(code, result)
-  const [oldest = code] = recent.keys()
-  if (recent.size > maxRecent) recent.delete(oldest)
-  return result
-}
+const recent = new LRUCache<string, Transpiled>({ max: 256, memoMethod: (code) => convert(code) })
+
+export const transpile = (code: string): Transpiled => recent.memo(code)
 
 function convert(code: string): Transpiled {
   const ts = typescript()

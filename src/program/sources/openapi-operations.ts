@@ -30,7 +30,7 @@ const methods = ["get", "put", "post", "delete", "patch", "head", "options"]
 export const isJsonType = (mediaType: string): boolean => /^[^;]*[/+]json\s*(;|$)/i.test(mediaType)
 
 /** An operation's name, and the rest on demand, so that a fault in one that is not wanted does no harm. */
-export interface Listed {
+interface Listed {
   readonly name: string
   readonly read: () => Operation
 }
