@@ -1,3 +1,5 @@
+import { reductionTrial, sgemmTrial, type Trial } from "./trials.ts"
+
 /** A rung of a published ladder: the words that begin its row in `ladders.md`, and our own kernel for it. */
 export interface Rung {
   readonly row: string
@@ -27,10 +29,11 @@ const general = (name: string, ...parts: ReadonlyArray<Rung["params"]>) => [
   tiled(`Custom GEMM Kernel ${name} Vectorized`, { GENERAL: 1, FETCH: 4, WIDTH: 4 }, ...parts),
 ]
 
-export const ladders: ReadonlyArray<{ heading: string; gpu: string; rungs: ReadonlyArray<Rung> }> = [
+export const ladders: ReadonlyArray<{ heading: string; gpu: string; trial: Trial; rungs: ReadonlyArray<Rung> }> = [
   {
     heading: "SGEMM, RTX A6000",
     gpu: "A6000",
+    trial: sgemmTrial(),
     rungs: [
       direct("1 Naive", 0, 0),
       direct("2 GMEM", 1, 0),
@@ -48,6 +51,7 @@ export const ladders: ReadonlyArray<{ heading: string; gpu: string; rungs: Reado
   {
     heading: "SGEMM, RTX 3090",
     gpu: "RTX 3090",
+    trial: sgemmTrial(),
     rungs: [
       direct("Custom GEMM Kernel V00", 0, 1),
       direct("Custom GEMM Kernel V01", 1, 1),
@@ -62,6 +66,7 @@ export const ladders: ReadonlyArray<{ heading: string; gpu: string; rungs: Reado
   {
     heading: "Reduction, V100",
     gpu: "V100",
+    trial: reductionTrial(),
     rungs: [0, 1, 2, 3, 4, 5, 6, 7].map((STEP) => ({ row: `reduce_v${STEP}`, file: "reduction.cu", params: { STEP } })),
   },
 ]
