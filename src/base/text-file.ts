@@ -17,7 +17,8 @@ export function decodeText(bytes: Uint8Array, name: string): string {
 }
 
 /** Drops a byte-order mark and makes every line end "\n". */
-export const normalizeText = (text: string): string => text.replace(/^\uFEFF+/, "").replaceAll(/\r+\n|\r/g, "\n")
+export const normalizeText = (text: string): string =>
+  text.replace(/^\uFEFF+/, "").replaceAll(/\r+\n?/g, (run) => "\n".repeat(run.endsWith("\n") ? 1 : run.length))
 
 function encodingOf(bytes: Uint8Array): string {
   const [first, second] = bytes

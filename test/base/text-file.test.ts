@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
 import { toPromise } from "../../src/base/promise.ts"
-import { decodeText, readTextFile } from "../../src/base/text-file.ts"
+import { decodeText, normalizeText, readTextFile } from "../../src/base/text-file.ts"
 import { scratch } from "../support/scratch.ts"
 
 const text = "// café\nint x;\n"
@@ -24,4 +24,9 @@ test("names what is wrong with a file", async () => {
   await expect(read(".")).rejects.toThrow("a folder")
   await expect(read("big")).rejects.toThrow("limit of 1 MiB")
   await expect(read("binary")).rejects.toThrow("not a text file")
+})
+
+test("a long run of carriage returns is as many line ends, unless a line feed ends it", () => {
+  const run = "\r".repeat(2 ** 21)
+  expect(normalizeText(`${run}a${run}\nb`)).toBe(`${"\n".repeat(2 ** 21)}a\nb`)
 })

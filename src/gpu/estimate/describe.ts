@@ -20,9 +20,9 @@ const limiters: Readonly<Record<Limiter, string>> = {
 }
 
 /** What follows "limited by". */
-export const describeLimiter = (limiter: Limiter): string => limiters[limiter]
+const describeLimiter = (limiter: Limiter): string => limiters[limiter]
 
-export const describeAdvice = ({ line, message }: Advice): string =>
+const describeAdvice = ({ line, message }: Advice): string =>
   line === undefined ? message : `line ${line}: ${message}`
 
 const percent = (share: number) => `${share < 0.1 ? Number((100 * share).toPrecision(2)) : Math.round(100 * share)}%`

@@ -27,7 +27,7 @@ const profile = (
 export const defaultGpu = profile("L40S", "8.9", [142, 2520, 864, 96])
 
 /** From NVIDIA's data sheets and architecture white papers. V100 and H100 are the SXM parts, A100 the 40 GB one. */
-export const gpus: ReadonlyArray<GpuProfile> = [
+const gpus: ReadonlyArray<GpuProfile> = [
   profile("T4", "7.5", [40, 1590, 320, 4]),
   profile("V100", "7.0", [80, 1530, 900, 6]),
   profile("RTX 2080 Ti", "7.5", [68, 1545, 616, 5.5]),
