@@ -3,54 +3,21 @@ import type { BufferRole } from "../file/contract.ts"
 import type { Access, Memory } from "../rewrites/analysis/accesses.ts"
 import type { Code } from "../rewrites/analysis/code.ts"
 import {
-  atom,
   constant,
   equal,
-  linearIn,
   type Polynomial,
+  product,
   showPolynomial,
-  sum,
   wordsIn,
   wordsOfAtom,
 } from "../rewrites/analysis/polynomial.ts"
 import { valueAt } from "../rewrites/analysis/sizes.ts"
-import { isInteger } from "../rewrites/analysis/types.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
 import { show } from "../syntax/print.ts"
-import {
-  binary,
-  chain,
-  type Expr,
-  literal,
-  namesIn,
-  replaceIn,
-  type Statement,
-  statementsIn,
-  subexpressions,
-} from "../syntax/tree.ts"
 import type { Deduction } from "./deduction.ts"
-import { factsAt, factsIn } from "./facts.ts"
-import {
-  exactly,
-  greater,
-  type Interval,
-  intervalOf,
-  isAtLeast,
-  type Knowledge,
-  positivePart,
-  upTo,
-} from "./interval.ts"
+import { positivePart } from "./interval.ts"
 import { polynomialFrom, type Shape } from "./launch.ts"
-
-export interface Buffers {
-  readonly lengths: Map<string, string>
-  /** For a buffer of indices, what its values stay below. */
-  readonly limits: Map<string, Polynomial>
-  /** The parameters that are the length of a row, with that length. */
-  readonly pitches: Map<string, Polynomial>
-}
-
-type Ranges = Pick<Knowledge, "ofName" | "ofLoad">
+import { holdsLoopLimits, reachOf, readsData } from "./reach.ts"
 
 function roleOf(
   buffer: string,
@@ -75,203 +42,102 @@ function roleOf(
   }
 }
 
-const mostOf = (index: Expr, access: Access, code: Code, ranges: Ranges): Polynomial | undefined =>
-  intervalOf(index, { code, facts: factsAt(access), loops: access.loops, ...ranges }).most
-
-/** One more than the greatest index, or the first access whose index has no known limit. */
-function lengthOf(
-  accesses: ReadonlyArray<Access>,
-  code: Code,
-  ranges: Ranges,
-): { readonly length: Polynomial } | { readonly unknown: Access } {
-  const reaches: Array<Polynomial> = []
-  for (const access of accesses) {
-    const most = mostOf(access.index, access, code, ranges)
-    if (!most) return { unknown: access }
-    reaches.push(most)
-  }
-  const farthest = reaches.filter(
-    (most, at) => !reaches.some((other, index) => (equal(other, most) ? index < at : isAtLeast(other, most))),
-  )
-  return { length: sum(farthest.length > 0 ? farthest.reduce(greater) : [], constant(1)) }
-}
-
-/**
- * If the parameter is a pitch, as `lda` is in `a[row * lda + k]`, the length of a row: one more than the greatest of
- * what is added to its multiples.
- */
-function rowLengthFor(
-  pitch: string,
-  accesses: ReadonlyArray<Access>,
-  code: Code,
-  ranges: Ranges,
-): Polynomial | undefined {
-  const lengths = accesses.flatMap((access) => {
-    if (!linearIn(access.polynomial, pitch)?.stride.length) return []
-    // In `(plane * height + y) * width + x`, a row of `height` is what the innermost sum adds to it.
-    const innermost = subexpressions(access.index).findLast(
-      (part) =>
-        part.kind === "binary" &&
-        part.text === "+" &&
-        subexpressions(part).some(({ kind, text }) => kind === "name" && text === pitch),
-    )
-    const whole = subexpressions(access.index).find(
-      (part) => innermost && addends(part).includes(addends(innermost)[0] as Expr),
-    )
-    const within =
-      whole &&
-      replaceIn(whole, (part) =>
-        addends(whole).includes(part) && subexpressions(part).some(({ text }) => text === pitch)
-          ? literal(0)
-          : undefined,
-      )
-    const most = within && mostOf(within, access, code, ranges)
-    return most && !wordsIn(most).includes(pitch) && most.length > 0 ? [most] : []
-  })
-  return lengths.length === 0 ? undefined : sum(lengths.reduce(greater), constant(1))
-}
-
-const addends = (expr: Expr): Array<Expr> => chain(expr, "+")
-
-/** What a variable is clamped or wrapped to, as by `if (x >= w) x = w - 1;` or `x = min(x, w - 1);`. */
-function clampOf(variable: string, code: Code): Expr | undefined {
-  const valueIn = (statement: Statement | undefined): Expr | undefined =>
-    statement?.kind === "evaluate" && statement.value.kind === "assign" && statement.value.operands[0].text === variable
-      ? statement.value.operands[1]
-      : undefined
-  return statementsIn(code.body).flatMap((statement) => {
-    const value = valueIn(statement)
-    if (value) return subexpressions(value).some(({ text }) => text === "min" || text === "%") ? [value] : []
-    const facts = statement.kind === "if" && valueIn(statement.body[0]) ? factsIn(statement.condition, false) : []
-    return facts.flatMap(({ low, relation, high }) =>
-      relation === "<" && low.text === variable ? [binary(high, "-", literal(1))] : [],
-    )
-  })[0]
-}
-
-/** Such as the row offsets of a sparse matrix, which must be in order: no range describes them. */
-const holdsLoopLimits = (buffer: string, { accesses }: Memory): boolean =>
-  accesses.some(({ loops }) =>
-    loops.some(({ from }) =>
-      subexpressions(from).some(({ kind, operands }) => kind === "index" && operands[0].text === buffer),
-    ),
-  )
-
-function rangesOf(deduction: Deduction, { block, grid }: Shape, { limits, pitches }: Buffers): Ranges {
-  const { code, given, integers, memory } = deduction
-  return {
-    ofName(name) {
-      const [, kind, axis = ""] =
-        /^(threadIdx|blockIdx|blockDim|gridDim)\.([xyz])$/.exec(name.replace(/^block_size_/, "blockDim.")) ?? []
-      const count = (kind === "threadIdx" || kind === "blockDim" ? block : grid)["xyz".indexOf(axis)]
-      if (kind && count) return kind.endsWith("Idx") ? upTo(count) : exactly(count)
-      const ofParameter = (used: string): Interval =>
-        integers.includes(used) ? exactly(pitches.get(used) ?? atom(used)) : {}
-      const clamp = integers.includes(name) ? undefined : clampOf(name, code)
-      return clamp
-        ? { ...intervalOf(clamp, { code, facts: [], loops: [], ofName: ofParameter, ofLoad: () => ({}) }), least: [] }
-        : ofParameter(name)
-    },
-    ofLoad(buffer, limit) {
-      const type = code.resolveType(code.buffers.get(buffer) ?? "")
-      const isWritten = memory.accesses.some((access) => access.buffer === buffer && access.writes)
-      const stated = given.limits.get(buffer)
-      if (!isInteger(type) || isWritten || holdsLoopLimits(buffer, memory)) return {}
-      if (stated !== undefined) return upTo(polynomialFrom(stated))
-      const isByte = /^(unsigned char|uint8_t|uchar)$/.test(type)
-      if (isByte && !limit && !limits.has(buffer)) return upTo(constant(256))
-      if (given.buffers.has(buffer)) return {}
-      if (!limits.has(buffer))
-        limits.set(
-          buffer,
-          limit ?? atom(deduction.sizeFor(`${buffer}_limit`, `what the indices in ${buffer} stay below`)),
-        )
-      return upTo(limits.get(buffer) ?? [])
-    },
-  }
-}
-
-function findPitches(
-  { code, given, host, integers, memory: { accesses }, unseen }: Deduction,
-  shape: Shape,
-  ranges: Ranges,
-  { pitches }: Buffers,
-): void {
-  const bounds = accesses.flatMap((access) => [
-    ...factsAt(access).flatMap(({ low, high }) => [low, high]),
-    ...access.loops.flatMap(({ from, to }) => [from, to]),
-    ...subexpressions(access.index).flatMap(({ text, operands }) =>
-      /^([%/]|min)$/.test(text) ? operands.slice(1) : [],
-    ),
-  ])
-  const limiting = new Set([
-    ...bounds.flatMap(namesIn),
-    ...shape.extents.flatMap(wordsOfAtom),
-    ...given.scalars.keys(),
-    ...unseen.keys(),
-  ])
-  const values = Object.fromEntries(host?.values ?? [])
-  for (const name of integers.filter((each) => !limiting.has(each))) {
-    const length = rowLengthFor(name, accesses, code, ranges)
-    const agrees = length && (!(name in values) || valueAt(showPolynomial(length), values) === values[name])
-    const isCircular =
-      length &&
-      (wordsIn(length).some((word) => pitches.has(word)) ||
-        [...pitches.values()].some((other) => wordsIn(other).includes(name)))
-    if (agrees && !isCircular) pitches.set(name, length)
-  }
-}
-
-/** A length that could be less than 1, such as that of a stencil's interior, is rounded up to the whole array. */
-function showLength(length: Polynomial): string {
-  const [text, names] = [showPolynomial(length), wordsIn(length)]
+/** A length that falls short of a whole array, as that of a stencil's interior does, is rounded up to it. */
+function showLength(length: Polynomial, points: string): string {
+  const names = wordsOfAtom(showPolynomial(length)).filter((word) => !/^(ceil|max)$/.test(word))
+  const sample = Object.fromEntries(names.map((name, at) => [name, 1009 + 412 * at ** 2]))
+  // A product of differences is easier to read before it is multiplied out.
+  const isOfPoints = length.length > 1 && valueAt(points, sample) === valueAt(showPolynomial(length), sample)
+  const text = isOfPoints ? points : showPolynomial(length)
   const scopes = [undefined, ...names].map((large) =>
     Object.fromEntries(names.map((name) => [name, name === large ? 99 : 1])),
   )
-  const isPositive = scopes.every((scope) => (valueAt(text, scope) ?? 0) >= 1)
-  return isPositive ? text : showPolynomial(positivePart(length).length > 0 ? positivePart(length) : constant(1))
+  const whole = showPolynomial(positivePart(length))
+  if (positivePart(length).length === 1 && !whole.includes("//")) return whole
+  return scopes.every((scope) => (valueAt(text, scope) ?? 0) >= 1) ? text : `max(1, ${text})`
 }
 
-export function deduceBuffers(deduction: Deduction, shape: Shape): Buffers {
-  const { code, given, host, constantArrays, memory, integers, small, assume } = deduction
-  const found: Buffers = { lengths: new Map(), limits: new Map(), pitches: new Map() }
-  const { lengths, limits, pitches } = found
-  const ranges = rangesOf(deduction, shape, found)
-  findPitches(deduction, shape, ranges, found)
+/** Of a pointer to an array, as `float a[][N]` is, the length counts the scalars. */
+const scalarsInElement = (buffer: string, { buffers, constants }: Code): Polynomial =>
+  (buffers.get(buffer)?.match(/(?<=\[)[^\]]+/g) ?? [])
+    .map((text) => polynomialFrom(String(valueAt(text, Object.fromEntries(constants)) ?? text)))
+    .reduce(product, constant(1))
 
-  const buffers = [...code.buffers.keys(), ...constantArrays.keys()]
+/** A constant pitch less than this is taken for a stride, with which rows may well overlap. */
+const leastPitch = 16
+
+/** Rows of a constant pitch, as in `a[i * 512 + j]`, must hold all of their columns. */
+function inWholeRows(length: Polynomial, buffer: string, { assume, integers }: Deduction): Polynomial {
+  const [rows, columns] = length.filter(({ atoms }) => atoms.length === 1).toSorted((a, b) => b.factor - a.factor)
+  const [width = ""] = columns?.atoms ?? []
+  if (!rows || columns?.factor !== 1 || rows.factor < leastPitch || !integers.includes(width)) return length
+  if (!equal(length, [rows, columns, ...constant(-rows.factor)])) return length
+  assume("assume", `${width} <= ${rows.factor}`, `a row of ${buffer} has no more elements`)
+  return [rows]
+}
+
+/** A buffer's length and where that comes from, or else why it is not known. */
+function lengthOf(
+  buffer: string,
+  deduction: Deduction,
+  shape: Shape,
+): { readonly text?: string; readonly reason: string } {
+  const { code, host, constantArrays, memory, small, assume } = deduction
+  const accesses = memory.accesses.filter((access) => access.buffer === buffer)
+  const { length, unknown } = memory.escaped.has(buffer) ? {} : reachOf(accesses, deduction, shape)
+  const declared = constantArrays.get(buffer)
+  if (declared !== undefined) {
+    if (length && wordsIn(length).length > 0) {
+      assume("assume", `${showPolynomial(length)} <= ${declared}`, `${buffer} has no more elements`)
+      for (const size of wordsIn(length)) small.set(size, 3)
+    }
+    return { text: declared, reason: "its declaration" }
+  }
+
+  const reached =
+    length && showLength(inWholeRows(product(length, scalarsInElement(buffer, code)), buffer, deduction), shape.points)
+  const allocated = host?.lengths.get(buffer)
+  // The greatest index is an upper bound, on which the host's own allocation can improve.
+  const atHost = (text: string): number => valueAt(text, Object.fromEntries(host?.values ?? [])) ?? NaN
+  if (allocated !== undefined && (reached === undefined || atHost(allocated) < atHost(reached)))
+    return { text: allocated, reason: "its cudaMalloc" }
+  if (reached !== undefined)
+    return { text: reached, reason: accesses.length > 0 ? "as far as its indices reach" : "the kernel does not use it" }
+  return {
+    reason: unknown
+      ? `no limit is known for the index of ${show(unknown.node)}`
+      : `${buffer} is used other than as ${buffer}[index]`,
+  }
+}
+
+/** With more parameters than this, the products of two are too many to try. */
+const mostPaired = 4
+
+/** Lengths to try for a buffer whose indices do not tell, the shortest first. */
+function guessesFor({ given, integers, fixed }: Deduction, { points }: Shape, known: Iterable<string>): Array<string> {
+  const sizes = integers.filter((name) => !fixed.has(name))
+  const pairs = sizes.length > mostPaired ? [] : sizes.flatMap((a, at) => sizes.slice(at + 1).map((b) => `${a} * ${b}`))
+  const multiples = [`${points} + 1`, ...[2, 3, 4].map((times) => `${times} * ${parenthesised(points)}`)]
+  const all = [points, ...known, ...given.lengths, ...sizes, ...pairs, ...multiples, sizes.join(" * ") || "1", "1"]
+  const names = [...new Set(all.flatMap(wordsOfAtom))]
+  const valueWith = (text: string, sizeOf: (at: number) => number): number =>
+    valueAt(text, Object.fromEntries(names.map((name, at) => [name, sizeOf(at)]))) ?? Infinity
+  // Two that agree at unequal sizes are the same length.
+  const keys = all.map((text) => valueWith(text, (at) => 1009 + 412 * at ** 2))
+  return all
+    .filter((_, at) => keys.indexOf(keys[at] ?? 0) === at)
+    .toSorted((a, b) => valueWith(a, () => 1024) - valueWith(b, () => 1024))
+}
+
+/** Gives the lengths that it found. */
+export function deduceBuffers(deduction: Deduction, shape: Shape): ReadonlyMap<string, string> {
+  const { code, given, constantArrays, memory, limits, gaps, assume } = deduction
+  const found = [...code.buffers.keys(), ...constantArrays.keys()]
     .filter((buffer) => !given.buffers.has(buffer))
-    .map((buffer) => {
-      const accesses = memory.accesses.filter((access) => access.buffer === buffer)
-      const reach = memory.escaped.has(buffer) ? undefined : lengthOf(accesses, code, ranges)
-      const reached = reach && "length" in reach ? reach.length : undefined
-      const declared = constantArrays.get(buffer)
-      const length = declared ?? (reached && showLength(reached)) ?? host?.lengths.get(buffer)
-      if (length !== undefined) lengths.set(buffer, length)
-      if (declared !== undefined && reached && wordsIn(reached).length > 0) {
-        assume("assume", `${showPolynomial(reached)} <= ${declared}`, `${buffer} has no more elements`)
-        for (const size of wordsIn(reached)) small.set(size, 3)
-      }
-      const unknown =
-        reach && "unknown" in reach
-          ? `no limit is known for the index of ${show(reach.unknown.node)}`
-          : `${buffer} is used other than as ${buffer}[index]`
-      const known = declared
-        ? "its declaration"
-        : !reached
-          ? "its cudaMalloc"
-          : accesses.length > 0
-            ? "as far as its indices reach"
-            : "the kernel does not use it"
-      return { buffer, accesses, length, reason: length === undefined ? unknown : known }
-    })
+    .map((buffer) => ({ buffer, ...lengthOf(buffer, deduction, shape) }))
+  const lengths = new Map(found.flatMap(({ buffer, text }) => (text === undefined ? [] : [[buffer, text] as const])))
 
-  const factors = [shape.extents.filter((extent) => extent !== "1"), integers.filter((name) => !pitches.has(name))]
-  const products = factors.map((parts) => parts.map(parenthesised).join(" * "))
-  const guesses = [...new Set([...products.slice(0, 1), ...lengths.values(), ...given.lengths, ...products])].filter(
-    (text) => wordsOfAtom(text).length > 0,
-  )
-  for (const { buffer, accesses, length, reason } of buffers) {
+  for (const { buffer, text: length, reason } of found) {
     const type = code.definition.parameters.find(({ name }) => name === buffer)?.type ?? "const *"
     const { role, startsAtZero } = roleOf(buffer, /\bconst\b.*\*/.test(type), memory)
     const limit = limits.get(buffer)
@@ -282,17 +148,14 @@ export function deduceBuffers(deduction: Deduction, shape: Shape): Buffers {
         : ["", ""]
     const text = `${buffer}[${length ?? "?"}]`
     // Running cannot show that an index which comes from the data is always in range.
-    const isGuessable = !accesses.some(({ index }) => subexpressions(index).some(({ kind }) => kind === "index"))
-    if (holdsLoopLimits(buffer, memory))
-      deduction.gaps.push({
-        keyword: role,
-        text: `${text} range(?, ?)`,
-        reason: `the values in ${buffer} limit a loop, so they must obey some rule`,
-        guesses: [],
-      })
-    else if (length === undefined)
-      deduction.gaps.push({ keyword: role, text: text + suffix, reason, guesses: isGuessable ? guesses : [] })
-    else assume(role, text + suffix, reason + why)
+    const isGuessable = !memory.accesses.some((access) => access.buffer === buffer && readsData(access))
+    if (holdsLoopLimits(buffer, memory)) {
+      const rule = `the values in ${buffer} limit a loop, so they must obey some rule`
+      gaps.push({ keyword: role, text: `${text} range(?, ?)`, reason: rule, guesses: [] })
+    } else if (length === undefined) {
+      const guesses = isGuessable ? guessesFor(deduction, shape, lengths.values()) : []
+      gaps.push({ keyword: role, text: text + suffix, reason, array: buffer, guesses })
+    } else assume(role, text + suffix, reason + why)
   }
-  return found
+  return lengths
 }

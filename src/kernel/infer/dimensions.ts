@@ -9,6 +9,7 @@ import {
   difference,
   equal,
   linearIn,
+  quotient,
   type Polynomial,
   polynomialOf,
   product,
@@ -18,7 +19,7 @@ import {
   wordsIn,
 } from "../rewrites/analysis/polynomial.ts"
 import { toDirective } from "../rewrites/analysis/sizes.ts"
-import { assignedIn } from "../rewrites/analysis/variables.ts"
+import { assignedIn, sharedArrays } from "../rewrites/analysis/variables.ts"
 import {
   binary,
   declarationsIn,
@@ -27,6 +28,7 @@ import {
   literal,
   mentions,
   namesIn,
+  substitute,
   ungrouped,
 } from "../syntax/tree.ts"
 import type { Deduction } from "./deduction.ts"
@@ -38,6 +40,10 @@ export interface Dimension {
   readonly usesBlocks: boolean
   /** The number of points, from a guard or a loop on the index. */
   readonly extent?: string | undefined
+  /** What the indices suggest for it, where no guard does. */
+  readonly implied?: string | undefined
+  /** Whether a grid-stride loop takes the threads to the extent, whatever the grid. */
+  readonly strides: boolean
   /** Whether any guard or loop compares the block's index with a size, understood or not. */
   readonly isGuarded: boolean
   /** How many points a block takes, in `blockDim`; nothing if the index has no `blockIdx`. */
@@ -58,12 +64,16 @@ interface Limit {
 function limitOf(low: Expr, high: Expr, code: Code): Limit {
   const { kind, text, operands } = ungrouped(low)
   const divides = kind === "binary" && /^(\/|>>)$/.test(text)
-  const divisor = divides
-    ? valueOf(polynomialOf(operands[1], new Map([...code.constants, ["warpSize", 32]])))
-    : undefined
+  const divisor = divides ? valueOf(polynomialOf(operands[1], code.constants)) : undefined
   if (divisor && operands[0])
     return limitOf(operands[0], binary(high, "*", literal(text === "/" ? divisor : 2 ** divisor)), code)
   return { index: hardwarePolynomial(low, code), bound: high, strides: false }
+}
+
+/** What a limit such as `min(first + count, n)` chooses between. */
+function endsOf(limit: Expr): ReadonlyArray<Expr> {
+  const { kind, text, operands } = ungrouped(limit)
+  return kind === "conditional" ? operands.slice(1) : kind === "call" && text === "min" ? operands : [limit]
 }
 
 /** The guards and loop limits at the accesses, first those at the stores. */
@@ -74,41 +84,67 @@ const limitsOf = (accesses: ReadonlyArray<Access>, code: Code): Array<Limit> =>
       ...factsAt(access)
         .filter(({ relation }) => relation === "<")
         .map(({ low, high }) => limitOf(low, high, code)),
-      ...access.loops.map(({ from, to }) => ({ index: hardwarePolynomial(from, code), bound: to, strides: true })),
+      ...access.loops.flatMap(({ from, to }) =>
+        endsOf(to).map((bound) => ({ index: hardwarePolynomial(from, code), bound, strides: true })),
+      ),
     ])
 
-/** The limits of grid-stride loops, however they are written. */
-const strideLimits = (code: Code): Array<Limit> =>
-  coordinatesOf(code, (wanted) => `${wanted}_`).coordinates.flatMap(({ dimension, level, bound, strides }) => {
+/** The limits of grid-stride loops however they are written, and of guards around code that shows no access. */
+const coordinateLimits = (code: Code): Array<Limit> =>
+  coordinatesOf(code, (wanted) => `${wanted}_`).coordinates.flatMap(({ dimension, level, bound, strides = false }) => {
     const [block, size, thread] = ["blockIdx", "blockDim", "threadIdx"].map((each) =>
       atom(`${each}.${dimensionNames[dimension]}`),
     )
-    return bound && strides && level === "grid"
+    return bound && level === "grid"
       ? [{ index: sum(product(block ?? [], size ?? []), thread ?? []), bound, strides }]
       : []
   })
 
-/** The length of a shared array's dimension that is indexed by the thread alone. */
-function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
-  const declarations = declarationsIn(code.body)
-  const assigned = assignedIn(code.body, code)
-  const holders = new Set([
-    thread,
-    ...declarations.flatMap(({ name: variable, value }) =>
-      value?.text === thread && !assigned.has(variable) ? [variable] : [],
+/** A file for Kernel Tuner often has a default for its block. */
+function definedExtent({ constants }: Code, axis: string): Dimension["fixedBlock"] {
+  const threads = constants.get(`block_size_${axis}`)
+  return threads === undefined ? undefined : { threads: String(threads), reason: `the file's own block_size_${axis}` }
+}
+
+/** The step of a loop whose counter is added to the thread's index, as in `for (j = 0; j < 32; j += 8) a[y + j]`. */
+function steppedExtent(code: Code, thread: string, accesses: ReadonlyArray<Access>): Dimension["fixedBlock"] {
+  if (mentions(code.body).has(thread.replace("threadIdx", "blockDim"))) return undefined
+  const steps = accesses.flatMap(({ polynomial, loops }) =>
+    loops.flatMap(({ counter, step }) =>
+      moveTogether(polynomial, counter, thread) ? (valueOf(hardwarePolynomial(step, code)) ?? []) : [],
     ),
-  ])
+  )
+  const threads = steps.find((step) => step > 1 && step <= 1024)
+  return threads === undefined ? undefined : { threads: String(threads), reason: `the step of a loop beside ${thread}` }
+}
+
+/** Whether a step of either variable moves the index alike. */
+export function moveTogether(index: Polynomial, first: string, second: string): boolean {
+  const [a = [], b = []] = [first, second].map((variable) => linearIn(index, variable)?.stride)
+  return a.length > 0 && equal(a, b)
+}
+
+/** The length of a shared array's dimension that is indexed by the thread, without a halo or padding. */
+function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
+  const arrays = new Map(sharedArrays(code).map(({ name, dimensions }) => [name, dimensions]))
+  const assigned = assignedIn(code.body, code)
+  const values = new Map<string, Expr>()
+  for (const { name, value } of declarationsIn(code.body)) {
+    const inlined = value && substitute(value, values)
+    if (inlined && !assigned.has(name) && namesIn(inlined).length < 8) values.set(name, inlined)
+  }
+  const depthOf = (base: Expr): number => (base.kind === "index" ? 1 + depthOf(base.operands[0]) : 0)
   for (const expr of expressionsIn(code.body)) {
-    if (expr.kind !== "index" || !holders.has(expr.operands[1].text)) continue
-    const depthOf = (base: Expr): number => (base.kind === "index" ? 1 + depthOf(base.operands[0]) : 0)
-    const array = declarations.find((each) => each.type.includes("__shared__") && each.name === namesIn(expr)[0])
-    // Padding, as in `tile[32][32 + 1]` or `tile[32][33]`, is not part of the block.
-    const [length = ""] = array?.dimensions.match(/(?<=\[\s*)\w+/g)?.slice(depthOf(expr.operands[0])) ?? []
-    const size = code.constants.get(length) ?? Number(length || NaN)
-    if (size >= 1 && size <= 1025)
+    const [array = ""] = namesIn(expr)
+    if (expr.kind !== "index" || !arrays.has(array)) continue
+    const halo = valueOf(difference(hardwarePolynomial(substitute(expr.operands[1], values), code), atom(thread)))
+    const length = arrays.get(array)?.split("]")[depthOf(expr.operands[0])] ?? ""
+    const parts = (length.match(/\w+/g) ?? []).map((word) => code.constants.get(word) ?? Number(word))
+    const size = parts.length > 1 ? Math.max(...parts) : (parts[0] ?? NaN) - 2 * (halo ?? 0)
+    if (halo !== undefined && size >= 1 && size <= 1025)
       return {
         threads: String(size > 1 && size % 2 === 1 ? size - 1 : size),
-        reason: `the size of the shared array ${array?.name}`,
+        reason: `the size of the shared array ${array}`,
       }
   }
   return undefined
@@ -131,17 +167,52 @@ function assumedExtent(
     const variable = block?.atoms.find((each) => each.startsWith("blockIdx"))
     return block && variable && !second ? [linearIn([block], variable)?.stride ?? []] : []
   })
-  const threads = [...steps, ...multipliers].find(
+  // In `blockIdx.x * 32 + threadIdx.x / 32`, a flat block is folded into rows.
+  const folded = indices.flatMap((index) => {
+    const width = index.flatMap(
+      ({ atoms }) => new RegExp(String.raw`^\(${thread} / (\d+)\)$`).exec(atoms.join())?.[1] ?? [],
+    )
+    const rows = index.find(({ atoms }) => /^blockIdx\.[xyz]$/.test(atoms.join()))
+    return index.length === 2 && width.length === 1 && rows ? [constant(rows.factor * Number(width[0]))] : []
+  })
+  const threads = [...folded, ...steps, ...multipliers].find(
     (count) =>
       count.length > 0 && (valueOf(count) ?? 0) <= 1024 && wordsIn(count).every((word) => tuned.includes(word)),
   )
   return threads && { threads: showPolynomial(threads), reason: `what the code counts on beside ${thread}` }
 }
 
+/** With no guard, `row * n + col` still shows that `col` ends at `n`. If that is the only size, so does `row`. */
+function withImpliedExtents(
+  dimensions: ReadonlyArray<Dimension>,
+  accesses: ReadonlyArray<Access>,
+  code: Code,
+  integers: ReadonlyArray<string>,
+): Array<Dimension> {
+  const stores = accesses.filter(({ writes }) => writes).map(({ index }) => hardwarePolynomial(index, code))
+  const strideIn = (index: Polynomial, at: number): Polynomial | undefined =>
+    quotient(linearIn(index, `blockIdx.${dimensionNames[at]}`)?.stride ?? [], dimensions[at]?.perBlock ?? [])
+  const isLength = (ratio: Polynomial | undefined): ratio is Polynomial =>
+    ratio !== undefined && ((valueOf(ratio) ?? 0) > 1 || integers.includes(showPolynomial(ratio)))
+  const implied = dimensions.map((_, inner) =>
+    stores
+      .flatMap((index) =>
+        dimensions.map((_, outer) => quotient(strideIn(index, outer) ?? [], strideIn(index, inner) ?? [])),
+      )
+      .filter(isLength)
+      .map(showPolynomial)
+      .toSorted((a, b) => Number(a) - Number(b))
+      .at(0),
+  )
+  const side =
+    integers.length <= 1 ? implied.find((text) => text === (integers[0] ?? text) && text !== undefined) : undefined
+  return dimensions.map((each, at) => ({ ...each, implied: implied[at] ?? side }))
+}
+
 export function dimensionsOf({ code, memory: { accesses }, integers, given }: Deduction): Array<Dimension> {
   const isScalar = (name: string): boolean => integers.includes(name) || given.tuned.includes(name)
   const used = mentions(code.body)
-  const limits = [...limitsOf(accesses, code), ...strideLimits(code)]
+  const limits = [...limitsOf(accesses, code), ...coordinateLimits(code)]
   const declared = declarationsIn(code.body).flatMap(({ name: variable, value }) =>
     value ? [{ variable, index: hardwarePolynomial(value, code) }] : [],
   )
@@ -149,13 +220,13 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
     ...[...limits, ...declared].map(({ index }) => index),
     ...accesses.map(({ index }) => hardwarePolynomial(index, code)),
   ]
-  return dimensionNames.map((axis): Dimension => {
+  const dimensions = dimensionNames.map((axis): Dimension => {
     const [thread, block, size] = [`threadIdx.${axis}`, `blockIdx.${axis}`, `blockDim.${axis}`]
     const own = used.has(block) ? block : thread
     const strideOf = (index: Polynomial): Polynomial | undefined => {
       const stride = linearIn(index, own)?.stride
       const isAlone = wordsIn(index).every((word) => !word.startsWith("blockIdx") || word === block)
-      return isAlone && stride?.length && wordsIn(stride).every((word) => word === size || isScalar(word))
+      return isAlone && stride?.length && wordsIn(stride).every((word) => word.startsWith("blockDim") || isScalar(word))
         ? stride
         : undefined
     }
@@ -165,6 +236,11 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
         toDirective(bound, isScalar, code.constants) &&
         (used.has(block) || (!strides && equal(index, atom(thread)))),
     )
+    // A guard on the thread alone, around all stores, beside a block index that means something else.
+    const stores = accesses.filter(({ writes }) => writes)
+    const [threads] = (stores.length > 0 && sharedArrays(code).length === 0 ? limitsOf(stores, code) : [])
+      .filter(({ index, strides, bound }) => !strides && equal(index, atom(thread)) && namesIn(bound).some(isScalar))
+      .flatMap(({ bound }) => toDirective(bound, isScalar, code.constants) ?? [])
     const global = indices.find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
     const variable = declared.find(({ index }) => strideOf(index) && !wordsIn(index).some(isScalar))?.variable
     const unguarded = declared
@@ -174,6 +250,7 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
       usesThreads: used.has(thread),
       usesBlocks: used.has(block),
       extent: limit && toDirective(limit.bound, isScalar, code.constants),
+      strides: used.has(`gridDim.${axis}`) && limits.some(({ index, strides }) => strides && dependsOn(index, block)),
       isGuarded: limits.some(
         ({ index, bound }) =>
           dependsOn(index, block) &&
@@ -183,8 +260,16 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
       perBlock: used.has(block)
         ? ((limit ? strideOf(limit.index) : unguarded) ?? (used.has(thread) && global ? strideOf(global) : constant(1)))
         : undefined,
-      fixedBlock: sharedExtent(code, thread) ?? assumedExtent(code, thread, accesses, indices, given.tuned),
+      fixedBlock:
+        definedExtent(code, axis) ??
+        (threads && used.has(block)
+          ? { threads, reason: `one thread for each value that ${thread} is compared with` }
+          : undefined) ??
+        steppedExtent(code, thread, accesses) ??
+        sharedExtent(code, thread) ??
+        assumedExtent(code, thread, accesses, indices, given.tuned),
       variable,
     }
   })
+  return withImpliedExtents(dimensions, accesses, code, integers)
 }

@@ -9,8 +9,10 @@ export interface Assumption {
 
 /** A directive with a `?` in it, and what has to be known to fill that in. */
 export interface Gap extends Assumption {
-  /** What is worth trying in its place on the emulator. */
+  /** What is worth trying in its place on the emulator, in order. */
   readonly guesses: ReadonlyArray<string>
+  /** The array whose length it is. An overrun of that calls for the next guess. */
+  readonly array?: string
 }
 
 export interface Draft {

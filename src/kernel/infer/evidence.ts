@@ -1,34 +1,25 @@
 // Gathers what a file says about its kernel, for `deduce`.
 import { nearest } from "../../base/suggest.ts"
+import { splitList } from "../file/directives.ts"
+import { blockNames } from "../file/launch.ts"
+import { memoryOf } from "../rewrites/analysis/accesses.ts"
 import { type Code, readCode } from "../rewrites/analysis/code.ts"
-import { polynomialOf, valueOf } from "../rewrites/analysis/polynomial.ts"
-import { type Surroundings, surroundingsOf } from "../rewrites/analysis/surroundings.ts"
+import { polynomialOf, valueOf, wordsOfAtom } from "../rewrites/analysis/polynomial.ts"
+import { type Surroundings, surroundingsOf, withHeaders } from "../rewrites/analysis/surroundings.ts"
 import { isPointer, pointee } from "../rewrites/analysis/types.ts"
-import { freshNames } from "../rewrites/rewrite.ts"
-import { type KernelDefinition, kernelsNamed, listKernels } from "../syntax/kernels.ts"
+import type { KernelDefinition } from "../syntax/kernels.ts"
 import { parseCExpression } from "../syntax/lower.ts"
-import { expandedWords, liveCode, macrosOf, outline } from "../syntax/outline.ts"
+import { expandedWords, liveCode, outline } from "../syntax/outline.ts"
 import type { CudaParser } from "../syntax/parser.ts"
-import { tokenize } from "../syntax/tokens.ts"
-import { verbatim } from "../syntax/tree.ts"
+import { blank, freshNames, isCode, tokenize, wordsOf } from "../syntax/tokens.ts"
+import { declarationsIn, namesIn, statementsIn, verbatim } from "../syntax/tree.ts"
 import type { TaskSource } from "../task-source.ts"
+import { approximated } from "./approximate.ts"
+import { chooseKernel, kernelsOf } from "./choose-kernel.ts"
 import { deduce } from "./deduce.ts"
-import type { Assumption, Draft } from "./draft.ts"
+import type { Draft, Gap } from "./draft.ts"
 import type { Given } from "./given.ts"
-import { launchSiteOf, readHostLaunch } from "./host-launch.ts"
-
-/** The file, then its `-D` macros and its headers. Lines and offsets in the file stay as they are. */
-const withContext = ({ text, headers, defines }: TaskSource): string =>
-  [text, ...Object.entries(defines).map(([name, value]) => `#define ${name} ${value}`), ...Object.values(headers)].join(
-    "\n",
-  )
-
-function kernelsOf(source: TaskSource, given: Given): Array<KernelDefinition> {
-  const own = listKernels(source.text)
-  const wanted = given.textOf("kernel")
-  const all = kernelsNamed(own.length > 0 && wanted === undefined ? own : listKernels(withContext(source)), wanted)
-  return all.filter((kernel, at) => all.findIndex(({ name }) => name === kernel.name) === at)
-}
+import { readHostLaunch } from "./host-launch.ts"
 
 /** Whether the directives leave something out. A slip in them is not that: it is reported when they are read. */
 export function lacksDirectives(source: TaskSource, given: Given): boolean {
@@ -51,37 +42,52 @@ export function lacksDirectives(source: TaskSource, given: Given): boolean {
   return !isMisspelt && (lacksLaunch || (missing.length > 0 && !second))
 }
 
-/** The `kernel` directive that the file needs, if any, or the gap where it cannot be told. */
-function chooseKernel(source: TaskSource, given: Given, text: string) {
-  const kernels = kernelsOf(source, given)
-  const launched = kernels.filter((each) => launchSiteOf(text, each))
-  const [kernel, second] = kernels.length > 1 && launched.length === 1 ? launched : kernels
-  const gap = (directive: string, reason: string) => ({
-    gap: { keyword: "kernel" as const, text: directive, reason, guesses: [] },
-  })
-  if (!kernel || second) return gap("?", `there are several kernels: ${kernels.map(({ name }) => name).join(", ")}`)
-  const stated = given.textOf("kernel")
-  const site = launchSiteOf(text, kernel)
-  const open = kernel.templateParameters.filter(({ defaultValue }) => defaultValue === undefined)
-  if (stated !== undefined || (kernels.length === 1 && open.length === 0 && !site?.templateArguments))
-    return { kernel, site, instance: stated }
+/** The text with the kernel's conditionals taken out, so that every branch counts. */
+function withAllBranches(text: string, { bodyStart, end }: KernelDefinition): string {
+  const tokens = tokenize(text).filter(({ start }) => start > bodyStart && start < end)
+  const live = new Set(liveCode(tokens))
+  return blank(
+    text,
+    tokens.filter((token) => (isCode(token) ? !live.has(token) : /^#\s*(if|el|endif)/.test(token.text))),
+  )
+}
 
-  const types = open.map(({ type }) => (/^(typename|class)$/.test(type) ? "float" : "?"))
-  const instance = kernel.name + (site?.templateArguments || (open.length > 0 ? `<${types.join(", ")}>` : ""))
-  if (instance.includes("?"))
-    return gap(
-      instance,
-      `the template needs a value for ${open
-        .filter((_, at) => types[at] === "?")
-        .map(({ name }) => name)
-        .join(" and ")}`,
-    )
-  const reason =
-    site && (site.templateArguments || open.length === 0)
-      ? `the launch at line ${site.line}`
-      : "a guess at the template's type"
-  const assumption: Assumption = { keyword: "kernel", text: instance, reason }
-  return { kernel, site, instance, assumption }
+/** The names that indices, loops and shared arrays use but that nothing defines, as Kernel Tuner's parameters are. */
+function undefinedNames(text: string, code: Code, tuned: ReadonlyArray<string>): Array<string> {
+  const { definition, body, macros, constants } = code
+  const declarations = declarationsIn(body)
+  const known = new Set([
+    ...wordsOf(tokenize(text.slice(0, definition.bodyStart) + text.slice(definition.end))),
+    ...macros.keys(),
+    ...constants.keys(),
+    ...declarations.map(({ name }) => name),
+    ...statementsIn(body).flatMap((statement) => (statement.kind === "opaque" ? statement.names : [])),
+    ...tuned,
+    ...blockNames,
+  ])
+  const shaping = [
+    ...memoryOf(body, code).accesses.flatMap(({ index, loops }) =>
+      [index, ...loops.map(({ to }) => to)].flatMap(namesIn),
+    ),
+    ...declarations.flatMap(({ dimensions }) => wordsOfAtom(dimensions)),
+  ]
+  return [...new Set(shaping)].filter((name) => !known.has(name) && !/[.:]|^sizeof$|_(MAX|MIN|BIT)$/.test(name))
+}
+
+/** The `__constant__` variables without a value that the kernel reads, itself or through a function. */
+function constantsUsed(text: string, kernel: KernelDefinition, { macros, functionsCalled }: Surroundings) {
+  const used = expandedWords(tokenize(text.slice(kernel.bodyStart, kernel.end)), macros)
+  for (const word of used)
+    for (const { body } of functionsCalled(word)) for (const inner of expandedWords(body, macros)) used.add(inner)
+  return outline(liveCode(tokenize(text)), macros).flatMap(({ tokens }) => {
+    const spelt = tokens.map((token) => token.text).join(" ")
+    const [, type = "", list = ""] = /__constant__ (?:[^=,[]* )?(\w+) (\w+ (?:[[,][^=]*)?);$/.exec(spelt) ?? []
+    return splitList(list).flatMap((declarator) => {
+      const [, name = "", dimensions] = /^(\w+)(?: \[(.*)\])?$/.exec(declarator) ?? []
+      const length = dimensions && `(${dimensions.replaceAll("] [", ") * (")})`
+      return used.has(name) ? [{ name, type, length }] : []
+    })
+  })
 }
 
 /** Code of which nothing is understood but the names in it. */
@@ -96,32 +102,52 @@ function unread(text: string, definition: KernelDefinition, surroundings: Surrou
 
 /** All that can be told without running anything. */
 export function draftDirectives(parser: CudaParser, source: TaskSource, given: Given): Draft {
-  const text = withContext(source)
-  const choice = chooseKernel(source, given, text)
+  const text = withHeaders(source.text, source)
+  const choice = chooseKernel(source, given)
   if ("gap" in choice) return { assumptions: [], gaps: [choice.gap], conditions: [] }
   const { kernel, site, instance, assumption } = choice
-  const surroundings = surroundingsOf(parser, text, kernel, instance, given.tuned)
+  const surroundings = surroundingsOf(parser, text, kernel, { instance, tuned: given.tuned, defines: source.defines })
   const numberOf = (expression = ""): number | undefined => {
     const expr = parseCExpression(parser, expression)
     return expr && valueOf(polynomialOf(expr, surroundings.constants))
   }
 
-  const tokens = tokenize(text)
-  const macros = macrosOf(tokens)
-  const used = expandedWords(tokenize(text.slice(kernel.bodyStart, kernel.end)), macros)
-  const constantArrays = outline(liveCode(tokens), macros).flatMap((declaration) => {
-    const [, name = "", dimensions = ""] =
-      /__constant__[^=]* (\w+) \[([^=]*)\] ;$/.exec(declaration.tokens.map((token) => token.text).join(" ")) ?? []
-    const length = used.has(name) ? numberOf(`(${dimensions.replaceAll("] [", ") * (")})`) : undefined
-    return length === undefined ? [] : [[name, String(length)] as const]
-  })
+  const unfilled = constantsUsed(text, kernel, surroundings)
+  const constantArrays = unfilled
+    .flatMap(({ name, type, length }) => {
+      const isData = length !== undefined || /^(float|double)$/.test(surroundings.resolveType(type))
+      return isData ? [[name, String(numberOf(length ?? "1") ?? "?")] as const] : []
+    })
+    .filter(([, length]) => length !== "?")
+  const settings = unfilled
+    .filter(({ name }) => !given.buffers.has(name) && !constantArrays.some(([array]) => array === name))
+    .map(({ name, length }): Gap => ({
+      keyword: "in",
+      text: length === undefined ? `${name}[1] fill(?)` : `${name}[?]`,
+      reason: `the host sets the __constant__ ${name}`,
+      guesses: [],
+    }))
+  const fresh = freshNames(text, [...given.used, ...given.scalars.keys()])
+  const code =
+    readCode(parser, withAllBranches(text, kernel), kernel, surroundings) ?? unread(text, kernel, surroundings)
+  const untuned = undefinedNames(text, code, given.tuned)
   const { assumptions, gaps, conditions } = deduce({
-    code: readCode(parser, text, kernel, surroundings) ?? unread(text, kernel, surroundings),
-    given,
-    host: site && readHostLaunch(parser, text, site, kernel, surroundings),
+    ...approximated(code, fresh),
+    given: { ...given, tuned: [...given.tuned, ...untuned] },
+    host: site && readHostLaunch(parser, site, kernel, surroundings),
     constantArrays: new Map(constantArrays),
     mostThreads: numberOf(/__launch_bounds__\s*\(([^,)]*)/.exec(text.slice(kernel.start, kernel.nameStart))?.[1]),
-    fresh: freshNames(text, [...given.used, ...given.scalars.keys()]),
+    fresh,
   })
-  return { assumptions: [...(assumption ? [assumption] : []), ...assumptions], gaps, conditions }
+  const parameters = untuned.map((name): Gap => ({
+    keyword: "tune",
+    text: `${name} = ?`,
+    reason: `${name} is not defined: give the values to try, or define it with -D`,
+    guesses: [],
+  }))
+  return {
+    assumptions: [...(assumption ? [assumption] : []), ...assumptions],
+    gaps: [...parameters, ...settings, ...gaps],
+    conditions,
+  }
 }

@@ -5,13 +5,13 @@ import type { ModelError } from "../../llm/errors.ts"
 import type { LLM } from "../../llm/llm.ts"
 import { readDirectives } from "../file/directives.ts"
 import type { Judge } from "../judge/judge.ts"
-import { loadParser } from "../syntax/parser.ts"
+import { type CudaParser, loadParser } from "../syntax/parser.ts"
 import type { TaskSource } from "../task-source.ts"
 import { askModel } from "./ask-model.ts"
 import { type Assumption, explained, withAssumptions } from "./draft.ts"
 import { draftDirectives, lacksDirectives } from "./evidence.ts"
 import { readGiven } from "./given.ts"
-import { settle } from "./probe.ts"
+import { settle, type Settled } from "./probe.ts"
 
 export interface Inference {
   /** The directives that the file lacks. Where there is a `problem`, they are a skeleton that may have `?` in it. */
@@ -25,6 +25,20 @@ export interface Inference {
 
 type Failure = InputError | EnvironmentError | ModelError
 
+/** Sizes are first chosen with room for the longest guess. Once the lengths are known, they can be chosen to suit. */
+const resized = Effect.fnUntraced(function* (
+  parser: CudaParser,
+  source: TaskSource,
+  { assumptions, guessed }: Extract<Settled, { guessed: unknown }>,
+) {
+  const lengths = guessed.filter(({ keyword }) => keyword !== "shared")
+  if (lengths.length === 0) return assumptions
+  const given = readGiven(readDirectives(withAssumptions(source.text, lengths), source.name))
+  const draft = draftDirectives(parser, source, given)
+  const again = yield* settle(source, { ...draft, assumptions: [...draft.assumptions, ...lengths] })
+  return "assumptions" in again ? again.assumptions : assumptions
+})
+
 /** The directives that a file lacks, tried on the kernel. Those that it has are never overruled. */
 export const inferDirectives = Effect.fn("inferDirectives")(function* (
   source: TaskSource,
@@ -32,23 +46,26 @@ export const inferDirectives = Effect.fn("inferDirectives")(function* (
 ): Effect.fn.Return<Inference, Failure, Judge> {
   const given = yield* attempt(() => readGiven(readDirectives(source.text, source.name)))
   if (!lacksDirectives(source, given)) return { assumptions: [], notes: [] }
-  const draft = draftDirectives(yield* loadParser, source, given)
+  const parser = yield* loadParser
+  const draft = draftDirectives(parser, source, given)
   // This comes first even with a model, so that a kernel which does not compile costs no call.
   const settled = yield* settle(source, draft)
-  // Which of several kernels to tune is the user's choice, not a model's.
+  // Which of several kernels to tune, and with which values, is the user's choice, not a model's.
   const answer =
-    llm && !draft.gaps.some(({ keyword, text }) => keyword === "kernel" && text === "?")
+    llm && !draft.gaps.some(({ keyword, text }) => keyword === "tune" || (keyword === "kernel" && text === "?"))
       ? yield* askModel(llm, source, given, draft)
       : undefined
   if (answer && "assumptions" in answer) return { ...answer, notes: [] }
   const notes = answer
     ? [`None of the directives that ${llm?.name} proposed would run. The last failure: ${answer.problem}`]
     : []
-  if ("assumptions" in settled) return { ...settled, notes }
-  const problem =
-    draft.gaps.length > 0
-      ? `this cannot be told from the code:\n${draft.gaps.map(({ reason }) => `  - ${reason}`).join("\n")}`
-      : `the kernel does not run under the directives that its code suggests.\n${settled.problem}`
+  if ("assumptions" in settled) return { assumptions: yield* resized(parser, source, settled), notes }
+  const unknown = ["this cannot be told from the code:", ...draft.gaps.map(({ reason }) => `  - ${reason}`)]
+  const problem = (
+    draft.gaps.length === 0
+      ? ["the kernel does not run under the directives that its code suggests.", settled.problem]
+      : [...unknown, ...(settled.problem === undefined ? [] : [`No guess ran. The last failure: ${settled.problem}`])]
+  ).join("\n")
   return { assumptions: [...draft.assumptions, ...draft.gaps], notes, problem }
 })
 

@@ -10,11 +10,12 @@ import {
   equal,
   type Polynomial,
   product,
+  quotient,
   showPolynomial,
   sum,
   valueOf,
 } from "../rewrites/analysis/polynomial.ts"
-import { binary, chain, type Expr, ungrouped } from "../syntax/tree.ts"
+import { binary, chain, type Expr, subexpressions, ungrouped } from "../syntax/tree.ts"
 import { type Fact, factsIn } from "./facts.ts"
 
 export interface Interval {
@@ -22,19 +23,21 @@ export interface Interval {
   readonly most?: Polynomial | undefined
 }
 
-export interface Knowledge {
+interface Knowledge {
   readonly code: Code
   readonly facts: ReadonlyArray<Fact>
   readonly loops: ReadonlyArray<CountedLoop>
   /** The range of a parameter or a built-in index. */
   readonly ofName: (name: string) => Interval
-  /** The range of a buffer's values. `limit` is what a guard keeps them below, if one does. */
-  readonly ofLoad: (buffer: string, limit?: Polynomial) => Interval
+  /** The range of a buffer's values. `limit` is what a guard keeps them below, if one does, or that `%` wraps them. */
+  readonly ofLoad: (buffer: string, limit?: Polynomial | "wrapped") => Interval
 }
 
 const one = constant(1)
 export const exactly = (value: Polynomial): Interval => ({ least: value, most: value })
 export const upTo = (count: Polynomial): Interval => ({ least: [], most: difference(count, one) })
+
+const exactValue = ({ least, most }: Interval) => (least && most && equal(least, most) ? most : undefined)
 
 const both = (
   a: Polynomial | undefined,
@@ -44,11 +47,27 @@ const both = (
 
 /** The sign of the polynomial for all sizes from 1 up, if it has but one. Zero counts as either. */
 function keepsSign(polynomial: Polynomial, sign: 1 | -1): boolean {
-  const atOne = polynomial.reduce((total, { factor }) => total + factor, 0)
-  return sign * atOne >= 0 && polynomial.every(({ factor, atoms }) => atoms.length === 0 || sign * factor > 0)
+  // With each size written as one more than a number from 0 up, no term may have the other sign.
+  const shifted = polynomial.map(({ factor, atoms }) =>
+    atoms.reduce((term, each) => product(term, sum(atom(each), one)), constant(factor)),
+  )
+  return sum(...shifted).every(({ factor }) => sign * factor > 0)
 }
 
-export const isAtLeast = (a: Polynomial, b: Polynomial): boolean => keepsSign(difference(a, b), 1)
+/** Something no less, with `n` for `2 * (n // 2)` and its like. With `fractions`, also `0.5 * n` for `n // 2`. */
+export const withoutFloors = (polynomial: Polynomial, fractions = false): Polynomial =>
+  sum(
+    ...polynomial.map(({ factor, atoms }) =>
+      atoms.reduce((term, each) => {
+        const [, whole, divisor] = /^\((\w+) \/\/ (\d+)\)$/.exec(each) ?? []
+        const divides = whole && factor > 0 && (fractions || (term[0]?.factor ?? 1) % Number(divisor) === 0)
+        return product(term, divides ? [{ factor: 1 / Number(divisor), atoms: [whole] }] : atom(each))
+      }, constant(factor)),
+    ),
+  )
+
+export const isAtLeast = (a: Polynomial, b: Polynomial): boolean =>
+  keepsSign(difference(a, b), 1) || keepsSign(withoutFloors(difference(b, a), true), -1)
 
 export const positivePart = (polynomial: Polynomial): Polynomial => polynomial.filter(({ factor }) => factor > 0)
 
@@ -66,27 +85,15 @@ export function greater(a: Polynomial, b: Polynomial): Polynomial {
 const lesser = (a: Polynomial, b: Polynomial): Polynomial | undefined =>
   isAtLeast(a, b) ? b : isAtLeast(b, a) ? a : undefined
 
-/** `whole / divisor`, if the divisor is one term that divides each of the other's. */
-function quotient(whole: Polynomial, [divisor, second]: Polynomial): Polynomial | undefined {
-  if (!divisor || second) return undefined
-  const terms = whole.map(({ factor, atoms }) => ({
-    factor: factor / divisor.factor,
-    atoms: divisor.atoms.reduce(
-      (left, each) => (left.includes(each) ? left.toSpliced(left.indexOf(each), 1) : left),
-      atoms,
-    ),
-  }))
-  return terms.every(({ factor }) => Number.isInteger(factor)) && equal(product(terms, [divisor]), whole)
-    ? terms
-    : undefined
-}
-
-function divided({ most }: Interval, { least }: Interval): Interval {
+function divided(dividend: Interval, divisor: Interval): Interval {
+  const [{ most }, { least }] = [dividend, divisor]
   if (!most || !least || least.length === 0) return { least: [] }
   const count = sum(most, one)
   const [top, bottom] = [valueOf(most), valueOf(least)]
   if (top !== undefined && bottom !== undefined) return { least: [], most: constant(Math.floor(top / bottom)) }
   const operand = (part: Polynomial): string => showPolynomial(part).replace(/^.* .*$/, "($&)")
+  if (exactValue(dividend) && exactValue(divisor))
+    return exactly(quotient(most, least) ?? atom(`(${operand(most)} // ${operand(least)})`))
   return upTo(quotient(count, least) ?? atom(`ceil(${operand(count)} / ${operand(least)})`))
 }
 
@@ -94,13 +101,8 @@ function multiplied(a: Interval, b: Interval): Interval {
   const isPositive = ({ least }: Interval): boolean => least !== undefined && isAtLeast(least, [])
   if (isPositive(a) && isPositive(b))
     return { least: both(a.least, b.least, product), most: both(a.most, b.most, product) }
-  const [factor, other] =
-    a.least && a.most && equal(a.least, a.most)
-      ? [a.least, b]
-      : b.least && b.most && equal(b.least, b.most)
-        ? [b.least, a]
-        : []
-  if (!factor || !other) return {}
+  const [factor, other] = exactValue(a) ? [exactValue(a), b] : [exactValue(b), a]
+  if (!factor) return {}
   const [least, most] = (valueOf(factor) ?? 1) < 0 ? [other.most, other.least] : [other.least, other.most]
   return { least: both(least, factor, product), most: both(most, factor, product) }
 }
@@ -132,11 +134,16 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
     return { least: yes.least && no.least && lesser(yes.least, no.least), most: both(yes.most, no.most, greater) }
   }
   const divisor = remainderDivisor(expr, known.code)
-  if (divisor) return { least: [], most: both(of(divisor).most, one, difference) }
+  if (divisor) {
+    // The remainder of a negative number is negative.
+    for (const part of first ? subexpressions(first) : [])
+      if (part.kind === "index") known.ofLoad(part.operands[0].text, "wrapped")
+    return { least: [], most: both(of(divisor).most, one, difference) }
+  }
   const isArithmetic = expr.kind === "binary" ? /^([-+*/&]|<<|>>)$/.test(expr.text) : /^(min|max)$/.test(expr.text)
   if (!isArithmetic) return {}
   const [a, b] = [of(first), of(second)]
-  const shift = b.least && b.most && equal(b.least, b.most) ? valueOf(b.most) : undefined
+  const shift = b.most && exactValue(b) && valueOf(b.most)
   switch (expr.text) {
     case "+":
       return { least: both(a.least, b.least, sum), most: both(a.most, b.most, sum) }
@@ -146,7 +153,6 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
       return multiplied(a, b)
     case "/":
       return divided(a, b)
-
     case "&":
       return { least: [], most: b.most ?? a.most }
     case "min":

@@ -1,6 +1,8 @@
 // The block, the grid and the dynamic shared memory.
 import { splitList } from "../file/directives.ts"
 import { blockNames } from "../file/launch.ts"
+import { cooperates } from "../rewrites/analysis/accesses.ts"
+import { coordinatesOf } from "../rewrites/analysis/coordinates.ts"
 import {
   atom,
   constant,
@@ -13,9 +15,9 @@ import {
   wordsIn,
   wordsOfAtom,
 } from "../rewrites/analysis/polynomial.ts"
-import { bytesOf } from "../rewrites/analysis/types.ts"
+import { valueAt } from "../rewrites/analysis/sizes.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
-import { declarationsIn } from "../syntax/tree.ts"
+import { isOpaque } from "../syntax/tree.ts"
 import { type Deduction, fromHost } from "./deduction.ts"
 import { type Dimension, dimensionsOf } from "./dimensions.ts"
 
@@ -23,8 +25,10 @@ import { type Dimension, dimensionsOf } from "./dimensions.ts"
 export interface Shape {
   readonly block: ReadonlyArray<Polynomial>
   readonly grid: ReadonlyArray<Polynomial | undefined>
-  /** The number of points. */
+  /** The number of points along each. */
   readonly extents: ReadonlyArray<string>
+  /** Their product. */
+  readonly points: string
 }
 
 const usualBlocks = [[], [256], [16, 16], [8, 8, 4]]
@@ -47,7 +51,11 @@ function blockOf(
   const isSingle = threaded.some(({ usesBlocks, extent }) => !usesBlocks && extent !== undefined)
   const reason =
     threaded.find(({ fixedBlock }) => fixedBlock)?.fixedBlock?.reason ??
-    (isSingle ? "one thread for each value that threadIdx is compared with" : "a usual block; the code does not say")
+    (isSingle
+      ? "one thread for each value that threadIdx is compared with"
+      : threaded.length > 0
+        ? "a usual block; the code does not say"
+        : "the code never reads threadIdx")
   return { sizes: withoutOnes(sizes), reason }
 }
 
@@ -60,19 +68,27 @@ const withoutOnes = (sizes: ReadonlyArray<string>): Array<string> =>
     ) + 1,
   )
 
+function atomAt(text: string, block: (dimension: number) => Polynomial): Polynomial {
+  const along = (dimension: string): Polynomial => block("xyz".indexOf(dimension.slice(-1)))
+  if (/^blockDim\.[xyz]$/.test(text)) return along(text)
+  // Such as the number of warps, `blockDim.x / 32`.
+  const written = text
+    .replaceAll(/blockDim\.[xyz]/g, (dimension) => showPolynomial(along(dimension)))
+    .replaceAll("/", "//")
+  return polynomialFrom(String(valueAt(written, {}) ?? written))
+}
+
 /** The polynomial with `blockDim.x` and its like replaced by what `block` gives. */
 const atBlock = (polynomial: Polynomial, block: (dimension: number) => Polynomial): Polynomial =>
   sum(
     ...polynomial.map(({ factor, atoms }) =>
-      atoms.reduce(
-        (term, each) => product(term, each.startsWith("blockDim.") ? block("xyz".indexOf(each.slice(-1))) : atom(each)),
-        constant(factor),
-      ),
+      atoms.reduce((term, each) => product(term, atomAt(each, block)), constant(factor)),
     ),
   )
 
 /** The number of blocks that cover `extent`. */
-function blocksFor(extent: string, perBlock: Polynomial): string {
+function blocksFor(written: string, perBlock: Polynomial): string {
+  const extent = String(valueAt(written, {}) ?? written)
   if (valueOf(perBlock) === 1) return extent.includes("-") ? `max(1, ${extent})` : extent
   const count = `ceil(${/[-+]/.test(extent) ? parenthesised(extent) : extent} / ${parenthesised(showPolynomial(perBlock))})`
   return extent.includes("-") ? `max(1, ${count})` : count
@@ -104,65 +120,103 @@ function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>)
     })
   else if (!given.hasBlock)
     assume("block", withoutOnes(sizes).join(", "), host?.block ? fromHost(deduction) : suited.reason)
-  const limiting = sizes.filter((text) => integers.includes(text))
-  for (const size of limiting) deduction.small.set(size, limiting.length === 1 ? 256 : 8)
-  if (limiting.length > 0) assume("assume", `${limiting.join(" * ")} <= 1024`, "a block has no more threads")
+  const limiting = sizes.filter((text) => wordsOfAtom(text).some((word) => integers.includes(word)))
+  for (const size of limiting.flatMap(wordsOfAtom)) deduction.small.set(size, limiting.length === 1 ? 256 : 8)
+  if (limiting.length > 0)
+    assume("assume", `${limiting.map(parenthesised).join(" * ")} <= 1024`, "a block has no more threads")
   return blockNames.map((axis, at) => (given.tuned.includes(axis) ? axis : sizes[at] || "1"))
 }
 
-function deduceShared(deduction: Deduction, block: ReadonlyArray<string>): void {
-  const { code, given, host, assume } = deduction
-  const dynamic = declarationsIn(code.body).find(({ type }) => type.includes("extern") && type.includes("__shared__"))
-  if (!dynamic || given.textOf("shared") !== undefined) return
-  if (host?.shared) return assume("shared", host.shared, fromHost(deduction))
-  const bytes = bytesOf(code.resolveType(dynamic.type.replaceAll(/extern|__shared__/g, ""))) ?? 16
-  const threads = blockNames.slice(0, withoutOnes(block).length)
-  assume("shared", [bytes, ...threads].join(" * "), `a guess: one element of ${dynamic.name} for each thread`)
+/** A grid-stride loop whose threads then combine their results is launched with enough blocks to fill a GPU, not more. */
+const fillingBlocks = 1024
+
+interface Count {
+  /** Blocks, as in the directive and as a length may say it. */
+  readonly text: string
+  readonly count: Polynomial | undefined
+  readonly extent: string
+  /** Under which the last block is whole. */
+  readonly multiple?: string | undefined
+}
+
+/** The blocks along one dimension, from the code alone. */
+function countOf(deduction: Deduction, dimension: Dimension, axis: string, block: Shape["block"]): Count {
+  const { code, integers, assume } = deduction
+  const { perBlock, extent, implied, variable = `block_${axis}`, isGuarded, strides } = dimension
+  if (!perBlock) return { text: "1", count: constant(1), extent: extent ?? "1" }
+  const mayHideGuard = isOpaque(code.body) && integers.length > deduction.spare.length
+  if (extent === undefined && (isGuarded || mayHideGuard)) return { text: "?", count: undefined, extent: "1" }
+
+  const size =
+    extent ??
+    implied ??
+    deduction.sizeFor(`${variable}_count`, `the number of values of ${variable}, which no guard limits`)
+  if (/- (\d+ \* )?[A-Za-z_]/.test(size)) assume("assume", `${size} >= 1`, "otherwise no thread has work")
+  const points = atBlock(perBlock, (at) => block[at] ?? [])
+  const step = valueOf(points)
+  const varies = step !== 1 && wordsOfAtom(size).length > 0
+  const multiple = varies ? `${parenthesised(size)} % ${parenthesised(showPolynomial(points))} == 0` : undefined
+  if (multiple && extent === undefined)
+    assume("assume", multiple, "no guard stops the threads of a last, partial block")
+
+  const combines =
+    strides && axis === "x" && coordinatesOf(code, deduction.fresh).coordinates.every((each) => !each.strides)
+  const blocks = (each: Polynomial): string =>
+    combines ? `min(${fillingBlocks}, ${blocksFor(size, each)})` : blocksFor(size, each)
+  const count =
+    extent === undefined && step && varies
+      ? product(polynomialFrom(size), constant(1 / step))
+      : polynomialFrom(blocks(points))
+  return { text: blocks(atBlock(perBlock, namedBlock)), count, extent: size, multiple }
+}
+
+/** The blocks along one dimension, as the directives or the host give them. */
+function knownCount(text: string, { extent }: Dimension, block: ReadonlyArray<string>): Count {
+  // A length may not mention the block, which is each candidate's own.
+  const fixed = text.replaceAll(/block_size_([xyz])/g, (_, axis: string) =>
+    parenthesised(block["xyz".indexOf(axis)] ?? ""),
+  )
+  return { text, count: polynomialFrom(fixed), extent: extent ?? fixed }
 }
 
 export function deduceLaunch(deduction: Deduction): Shape {
-  const { given, host, assume } = deduction
-  const dimensions = dimensionsOf(deduction)
+  const { code, given, host, integers, assume } = deduction
+  const seen = dimensionsOf(deduction)
+  // Such as a kernel that learns its place from cooperative groups, or from a function that is not understood.
+  const isHidden = seen.every((each) => !each.usesThreads && !each.usesBlocks) && cooperates(code.body, code)
+  const unseen = { usesThreads: true, usesBlocks: true, isGuarded: true, perBlock: atom("blockDim.x") }
+  const dimensions = seen.map((each, at) => (isHidden && at === 0 ? { ...each, ...unseen } : each))
   const sizes = deduceBlock(deduction, dimensions)
   const block = sizes.map(polynomialFrom)
-  deduceShared(deduction, sizes)
 
   const stated = given.textOf("grid")
   const isUnguarded = dimensions.some(({ usesBlocks, extent }) => usesBlocks && extent === undefined)
-  const known = stated === undefined ? (isUnguarded ? host?.grid : undefined) : splitList(stated)
-  const counts = dimensions.map(({ perBlock, extent, variable, isGuarded }, at) => {
-    if (known === undefined && isGuarded && extent === undefined) return { text: "?", count: undefined, extent: "1" }
-    if (known !== undefined || !perBlock) {
-      const text = known?.[at] ?? "1"
-      // A length may not mention the block, which is each candidate's own.
-      const fixed = text.replaceAll(/block_size_([xyz])/g, (_, axis: string) =>
-        parenthesised(sizes["xyz".indexOf(axis)] ?? ""),
-      )
-      return { text, count: polynomialFrom(fixed), extent: extent ?? fixed }
-    }
-    const index = variable ?? `block_${"xyz"[at]}`
-    const size =
-      extent ?? deduction.sizeFor(`${index}_count`, `the number of values of ${index}, which no guard limits`)
-    if (/- (\d+ \* )?[A-Za-z_]/.test(size)) assume("assume", `${size} >= 1`, "otherwise no thread has work")
-    const points = atBlock(perBlock, (dimension) => block[dimension] ?? [])
-    const step = valueOf(points)
-    const multiple = `${parenthesised(size)} % ${parenthesised(showPolynomial(points))} == 0`
-    if (step !== 1 && extent === undefined)
-      assume("assume", multiple, "no guard stops the threads of a last, partial block")
-    else if (step !== 1 && wordsOfAtom(size).length > 0) deduction.conditions.push(multiple)
-    const count =
-      extent === undefined && step ? product(atom(size), constant(1 / step)) : polynomialFrom(blocksFor(size, points))
-    return { text: blocksFor(size, atBlock(perBlock, namedBlock)), count, extent: size }
-  })
-  const reason = known ? fromHost(deduction) : `enough blocks ${isUnguarded ? "for each index" : "to reach the guards"}`
+  const isFree = isUnguarded || dimensions.some(({ strides }) => strides)
+  const known = stated === undefined ? (isFree ? host?.grid : undefined) : splitList(stated)
+  const counts = dimensions.map((each, at) =>
+    known ? knownCount(known[at] ?? "1", each, sizes) : countOf(deduction, each, "xyz".charAt(at), block),
+  )
+  const multiples = new Set(counts.flatMap(({ multiple }) => multiple ?? []))
+  if (multiples.size > 0) deduction.conditions.push([...multiples].join(" and "))
   const text = withoutOnes(counts.map((count) => count.text)).join(", ")
-  if (text.includes("?"))
-    deduction.gaps.push({
-      keyword: "grid",
-      text,
-      reason: "the guards do not show how many blocks are needed",
-      guesses: [],
-    })
-  else if (stated === undefined) assume("grid", text, reason)
-  return { block, grid: counts.map(({ count }) => count), extents: counts.map(({ extent }) => extent) }
+  if (text.includes("?")) {
+    const [only, second] = integers.filter((name) => !deduction.spare.includes(name))
+    const guesses = text === "?" && only && !second ? [`ceil(${only} / block_size_x)`] : []
+    deduction.gaps.push({ keyword: "grid", text, reason: "the guards do not show how many blocks are needed", guesses })
+  } else if (stated === undefined) {
+    const aim = text.startsWith(`min(${fillingBlocks},`)
+      ? "to fill a GPU"
+      : isUnguarded
+        ? "for each index"
+        : "to reach the guards"
+    assume("grid", text, known ? fromHost(deduction) : `enough blocks ${aim}`)
+    for (const [, size, divisor] of known ? text.matchAll(/\((\w+) \/\/ (\d+)\)/g) : [])
+      assume("assume", `${size} % ${divisor} == 0`, "the host's grid leaves out any remainder")
+  }
+  const extents = counts.map(({ extent }) => extent)
+  const factors = extents.filter((extent) => extent !== "1")
+  const points = factors.length > 1 ? factors.map(parenthesised).join(" * ") : (factors[0] ?? "1")
+  for (const name of dimensions.flatMap(({ perBlock = [] }) => wordsIn(perBlock)))
+    if (integers.includes(name)) deduction.small.set(name, 4)
+  return { block, grid: counts.map(({ count }) => count), extents, points }
 }

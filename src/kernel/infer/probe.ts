@@ -22,47 +22,45 @@ export const probe = Effect.fnUntraced(function* (
   )
 })
 
-/** Each probe compiles and runs the kernel at several sizes. */
-const maxProbes = 12
+/** Each probe runs the kernel at several sizes. */
+const maxProbes = 48
 
-/** The draft with its gaps filled by each round of guesses; then the same under conditions on the sizes. */
-function variantsOf({ assumptions, gaps, conditions }: Draft): Array<ReadonlyArray<Assumption>> {
-  if (gaps.some(({ guesses }) => guesses.length === 0)) return []
-  const rounds = Math.max(1, ...gaps.map(({ guesses }) => guesses.length))
-  const filled = Array.from({ length: rounds }, (_, round) => [
-    ...assumptions,
-    ...gaps.map(({ keyword, text, reason, guesses }) => ({
-      keyword,
-      text: text.replace("?", guesses[Math.min(round, guesses.length - 1)] ?? ""),
-      reason: `a guess that the kernel stayed within when run; ${reason}`,
-    })),
-  ])
-  const multiples = conditions.filter((condition) => condition.includes("%"))
-  const needs = [...conditions.filter((condition) => !multiples.includes(condition)), multiples.join(" and ")].filter(
-    Boolean,
-  )
-  const conditional = needs.map((text): Assumption => ({
-    keyword: "assume",
-    text,
-    reason: "at other sizes the kernel failed when run",
-  }))
-  return [...filled, ...conditional.map((condition) => [...(filled.at(-1) ?? []), condition])].slice(0, maxProbes)
-}
+export type Settled =
+  | { readonly assumptions: ReadonlyArray<Assumption>; readonly guessed: ReadonlyArray<Assumption> }
+  | { readonly problem: string | undefined }
 
-export type Settled = { readonly assumptions: ReadonlyArray<Assumption> } | { readonly problem: string | undefined }
-
-/** The first variant of the draft under which the kernel runs, or else what was wrong with the first. */
+/**
+ * Runs the kernel under the draft. An overrun of an array whose length is a gap calls for the next guess at that, and
+ * any other failure for the next condition on the sizes. If none runs, gives what was wrong before any condition.
+ */
 export const settle = Effect.fnUntraced(function* (
   source: TaskSource,
   draft: Draft,
 ): Effect.fn.Return<Settled, InputError | EnvironmentError, Judge> {
-  let first: string | undefined
-  for (const assumptions of variantsOf(draft)) {
+  if (draft.gaps.some(({ guesses }) => guesses.length === 0)) return { problem: undefined }
+  const gaps = draft.gaps.map((gap) => ({ ...gap, guesses: [...gap.guesses] }))
+  const conditions = draft.conditions.map((text): Assumption => ({
+    keyword: "assume",
+    text,
+    reason: "at other sizes the kernel failed when run",
+  }))
+  let condition: Assumption | undefined
+  let unconditional: string | undefined
+  for (let probes = 0; probes < maxProbes; probes++) {
+    const guessed = gaps.map(({ keyword, text, reason, guesses: [guess = ""] }) => ({
+      keyword,
+      text: text.replace("?", guess),
+      reason: `a guess under which the kernel ran; ${reason}`,
+    }))
+    const assumptions = [...draft.assumptions, ...guessed, ...(condition ? [condition] : [])]
     const problem = yield* probe(source, assumptions)
-    if (problem === undefined) return { assumptions }
-    first ??= problem
+    if (problem === undefined) return { assumptions, guessed }
+    if (!condition) unconditional = problem
     // Only a failure in running can depend on a length or a size.
     if (!problem.includes("the task's own kernel")) break
+    const overrun = gaps.find(({ array, guesses }) => guesses.length > 1 && problem.includes(`: ${array} has `))
+    if (overrun) overrun.guesses.shift()
+    else if (!(condition = conditions.shift())) break
   }
-  return { problem: first }
+  return { problem: unconditional }
 })

@@ -7,7 +7,7 @@ import { dependsOn, equal } from "./analysis/polynomial.ts"
 import type { Combiner } from "./analysis/reductions.ts"
 import { flattened } from "./analysis/reshape.ts"
 import { canExceed, lengthInCode, valueAt } from "./analysis/sizes.ts"
-import { bytesOf } from "./analysis/types.ts"
+import { bytesOf, isUnsigned } from "./analysis/types.ts"
 import { withoutUnused } from "./analysis/variables.ts"
 import { nearestFirst } from "./emit/phrases.ts"
 import { combine, reductionFunctions } from "./emit/reductions.ts"
@@ -51,11 +51,10 @@ interface Gathering {
 }
 
 function identityOf(combiner: Combiner, type: string, bytes: number): string {
-  const isUnsigned = /^(unsigned|uint|size_t)/.test(type)
   const greatest = bytes === 4 ? "0x7fffffff" : "0x7fffffffffffffffll"
-  if (combiner === "and" || (combiner === "min" && isUnsigned)) return `~(${type})0`
+  if (combiner === "and" || (combiner === "min" && isUnsigned(type))) return `~(${type})0`
   if (combiner === "min") return greatest
-  return combiner === "max" && !isUnsigned ? `-${greatest} - 1` : "0"
+  return combiner === "max" && !isUnsigned(type) ? `-${greatest} - 1` : "0"
 }
 
 function targetsOf(body: Block, { code }: Mapped): Array<Target> {

@@ -1,6 +1,7 @@
 import { type KernelFile, parseCandidate } from "../file/kernel-file.ts"
 import type { CudaParser } from "../syntax/parser.ts"
 import { tokenKey } from "../syntax/tokens.ts"
+import type { Context } from "./analysis/surroundings.ts"
 import { batchedExit } from "./batched-exit.ts"
 import { blockShape } from "./block-shape.ts"
 import { coarsen } from "./coarsen.ts"
@@ -60,17 +61,22 @@ const recipes: ReadonlyArray<Recipe> = [
   { main: launchBounds },
 ]
 
+const alone: Context = { headers: {}, defines: {} }
+
 function made(subject: Subject | undefined, rewrite: Rewrite): Proposal | undefined {
   const change = subject && rewrite(subject)
   return change && { label: change.label, source: applyChange(subject, change) }
 }
 
 /** Other versions of a kernel file that may be faster, most promising first. The verifier has the last word on each. */
-export function proposeRewrites(parser: CudaParser, file: KernelFile): Array<Proposal> {
+export function proposeRewrites(parser: CudaParser, file: KernelFile, context = alone): Array<Proposal> {
   const subjects = new Map<string, Subject | undefined>()
   const make = (source: string, rewrite: Rewrite): Proposal | undefined => {
     if (!subjects.has(source))
-      subjects.set(source, subjectOf(parser, source === file.source ? file : parseCandidate(source, file.name, file)))
+      subjects.set(
+        source,
+        subjectOf(parser, source === file.source ? file : parseCandidate(source, file.name, file), context),
+      )
     return made(subjects.get(source), rewrite)
   }
 
@@ -92,6 +98,6 @@ export function proposeRewrites(parser: CudaParser, file: KernelFile): Array<Pro
 }
 
 /** The kernel with nothing changed but that its block is left to be tuned: the gain that needs no new code. */
-export function proposeBlockShape(parser: CudaParser, file: KernelFile): Proposal | undefined {
-  return made(subjectOf(parser, file), blockShape)
+export function proposeBlockShape(parser: CudaParser, file: KernelFile, context = alone): Proposal | undefined {
+  return made(subjectOf(parser, file, context), blockShape)
 }

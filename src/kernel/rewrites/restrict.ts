@@ -5,7 +5,7 @@ import type { Rewrite, Subject } from "./rewrite.ts"
 
 /** The read-only buffers that can be `const` without any use of them ceasing to compile. */
 function canBeConst({ code, readOnly }: Subject): ReadonlySet<string> {
-  if (!code || declarationsIn(code.written).some(({ type }) => type.includes("*") && !type.startsWith("const")))
+  if (!code || declarationsIn(code.written).some(({ type }) => /[*&]/.test(type) && !type.startsWith("const")))
     return new Set()
   const { accesses, escaped } = memoryOf(code.body, code)
   const written = new Set(accesses.filter(({ writes }) => writes).map(({ buffer }) => buffer))

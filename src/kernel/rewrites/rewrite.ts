@@ -4,10 +4,10 @@ import type { Launch } from "../file/launch.ts"
 import { type KernelDefinition, kernelsNamed, listKernels } from "../syntax/kernels.ts"
 import type { CudaParser } from "../syntax/parser.ts"
 import type { Lines } from "../syntax/print.ts"
-import { tokenize, wordsOf } from "../syntax/tokens.ts"
+import { freshNames } from "../syntax/tokens.ts"
 import { type Code, readCode } from "./analysis/code.ts"
 import { type Domain, domainOf } from "./analysis/domain.ts"
-import { surroundingsOf } from "./analysis/surroundings.ts"
+import { type Context, surroundingsOf, withHeaders } from "./analysis/surroundings.ts"
 
 /** One version of a kernel, with all that is known of it. */
 export interface Subject {
@@ -45,22 +45,18 @@ export interface Change {
 /** Gives nothing where it does not apply. */
 export type Rewrite = (subject: Subject) => Change | undefined
 
-/** Makes names that are not among the words of `source`, nor in `taken`. */
-export function freshNames(source: string, taken: ReadonlyArray<string> = []): (wanted: string) => string {
-  const words = new Set([...wordsOf(tokenize(source)), ...taken])
-  return (wanted) => {
-    let candidate = wanted
-    for (let suffix = 2; words.has(candidate); suffix++) candidate = `${wanted}${suffix}`
-    return candidate
-  }
-}
-
-export function subjectOf(parser: CudaParser, { source, contract, launch }: KernelFile): Subject | undefined {
+export function subjectOf(
+  parser: CudaParser,
+  { source, contract, launch }: KernelFile,
+  context: Context,
+): Subject | undefined {
   const [definition, second] = kernelsNamed(listKernels(source), contract.kernel)
   if (!definition || second || !launch) return undefined
   const tuned = launch.tunables.map(({ name }) => name)
-  const fresh = freshNames(source, [...tuned, ...Object.keys(contract.sizes), ...contract.args.map(({ name }) => name)])
-  const code = readCode(parser, source, definition, surroundingsOf(parser, source, definition, contract.kernel, tuned))
+  const text = withHeaders(source, context)
+  const fresh = freshNames(text, [...tuned, ...Object.keys(contract.sizes), ...contract.args.map(({ name }) => name)])
+  const settings = { instance: contract.kernel, tuned, defines: context.defines }
+  const code = readCode(parser, text, definition, surroundingsOf(parser, text, definition, settings))
   const readOnly = new Set(contract.buffers.filter(({ role }) => role === "in").map(({ name }) => name))
   return {
     source,

@@ -1,7 +1,7 @@
 import { attributes, type Declaration, expandedWords, liveCode, type Macros, macrosOf, outline } from "./outline.ts"
 import { closing, closingAngle, splitAtCommas, type Token, tokenize } from "./tokens.ts"
 
-export interface KernelParameter {
+interface KernelParameter {
   /** Empty if the parameter has none. */
   readonly name: string
   /** As written, such as `const float* __restrict__`. `float x[]` gives `float*`, and `float x[][8]` `float(*)[8]`. */
@@ -25,6 +25,12 @@ export interface KernelDefinition {
   readonly end: number
   readonly nameStart: number
   readonly bodyStart: number
+}
+
+export interface FunctionDefinition extends KernelDefinition {
+  readonly returnType: string
+  /** With its braces. */
+  readonly body: ReadonlyArray<Token>
 }
 
 const typeWords = new Set(
@@ -64,27 +70,37 @@ function readParameter(all: ReadonlyArray<Token>): KernelParameter & { readonly 
   }
 }
 
-function readKernel({ tokens, scope, signature, body }: Declaration, macros: Macros): Array<KernelDefinition> {
+/** The words before a function's name that are no part of the type that it returns. */
+const specifier = /^(static|inline|constexpr|extern|"C"|__(device|host|forceinline|inline|noinline)__)$/
+
+/** The function that a declaration defines, if it defines one. */
+export function readFunction({ tokens, scope, signature, body }: Declaration): FunctionDefinition | undefined {
   const name = signature && tokens[signature.name]
-  if (!signature || !name || body === undefined || attributes.has(name.text)) return []
-  if (!expandedWords(tokens.slice(0, signature.name), macros).has("__global__")) return []
+  if (!signature || !name || body === undefined || attributes.has(name.text)) return undefined
   const path = [name.text]
   for (let at = signature.name; tokens[at - 1]?.text === "::"; at -= 2) path.unshift(tokens[at - 2]?.text ?? "")
   const angle = tokens.findIndex(({ text }) => text === "template") + 1
-  const template = angle > 0 && angle < signature.name ? tokens.slice(angle + 1, closingAngle(tokens, angle)) : []
+  const afterTemplate = angle > 0 && angle < signature.name ? closingAngle(tokens, angle) + 1 : 0
+  const template = afterTemplate > 0 ? tokens.slice(angle + 1, afterTemplate - 1) : []
   const parameters = splitAtCommas(tokens.slice(signature.open + 1, closing(tokens, signature.open)))
-  return [
-    {
-      name: [...scope, ...path].join("::"),
-      templateParameters: splitAtCommas(template).map(readParameter),
-      parameters: parameters.map(readParameter).filter(({ type }) => type !== "void"),
-      line: name.line,
-      start: tokens[0]?.start ?? 0,
-      end: tokens.at(-1)?.end ?? 0,
-      nameStart: name.start,
-      bodyStart: tokens[body]?.start ?? 0,
-    },
-  ]
+  return {
+    name: [...scope, ...path].join("::"),
+    templateParameters: splitAtCommas(template).map(readParameter),
+    parameters: parameters.map(readParameter).filter(({ type }) => type !== "void"),
+    line: name.line,
+    start: tokens[0]?.start ?? 0,
+    end: tokens.at(-1)?.end ?? 0,
+    nameStart: name.start,
+    bodyStart: tokens[body]?.start ?? 0,
+    returnType: spell(tokens.slice(afterTemplate, signature.name).filter(({ text }) => !specifier.test(text))),
+    body: tokens.slice(body),
+  }
+}
+
+function readKernel(declaration: Declaration, macros: Macros): Array<KernelDefinition> {
+  const head = declaration.tokens.slice(0, declaration.signature?.name ?? 0)
+  const definition = expandedWords(head, macros).has("__global__") ? readFunction(declaration) : undefined
+  return definition ? [definition] : []
 }
 
 /**

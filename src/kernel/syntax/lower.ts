@@ -85,7 +85,7 @@ function lowerDeclaration(node: SyntaxNode): Array<Declare> {
     const isInitialised = whole.type === "init_declarator"
     const declarator = isInitialised ? required(childIn(whole, "declarator")) : whole
     const [, pointer, variable, dimensions] =
-      /^((?:\*\s*(?:(?:const|__restrict__)\s+)*)?)(\w+)\s*((?:\[.*\])?)$/.exec(oneLine(declarator.text)) ?? []
+      /^((?:&\s*|\*\s*(?:(?:const|__restrict__)\s+)*)?)(\w+)\s*((?:\[.*\])?)$/.exec(oneLine(declarator.text)) ?? []
     if (pointer === undefined || variable === undefined || dimensions === undefined) throw new NotUnderstood()
     const value = isInitialised ? lowerExpression(required(childIn(whole, "value"))) : undefined
     return { kind: "declare", type: base + pointer.trim(), name: variable, dimensions, value }
@@ -209,10 +209,29 @@ function lowerSequence(nodes: ReadonlyArray<SyntaxNode>, from: number, to: numbe
 const lowerBlock = (node: SyntaxNode, source: string): Block =>
   lowerSequence(operandsOf(node), node.start + 1, node.end - 1, source)
 
+/** The `n` of `(n) - 1` or `(n) * m`, which macros are full of, and which the grammar takes for the type of a cast. */
+function doubtfulType(node: SyntaxNode): Array<SyntaxNode> {
+  const [type, value] = node.type === "cast_expression" ? [childIn(node, "type"), childIn(node, "value")] : []
+  return type?.children.length === 1 &&
+    type.children[0]?.type === "type_identifier" &&
+    /^[-+*&]/.test(value?.text ?? "")
+    ? [type]
+    : []
+}
+
 /** The statements of `{ ... }`, unless the grammar cannot parse it. */
-export function parseBody(parser: CudaParser, text: string): Block | undefined {
-  const source = `void body() ${text}`
+export function parseBody(parser: CudaParser, text: string, isType = (_: string) => false): Block | undefined {
+  const head = "void body() "
+  const source = head + text
   const nodes = descendants(parser.parse(source))
+  const values = nodes.flatMap(doubtfulType).filter((type) => !isType(type.text))
+  if (values.length > 0) {
+    const grouped = values.reduceRight(
+      (whole, { start, end }) => `${whole.slice(0, start)}(${whole.slice(start, end)})${whole.slice(end)}`,
+      source,
+    )
+    return parseBody(parser, grouped.slice(head.length), isType)
+  }
   const body = nodes.find(({ type }) => type === "compound_statement")
   return body && !nodes.some(({ type }) => type === "ERROR") ? lowerBlock(body, source) : undefined
 }

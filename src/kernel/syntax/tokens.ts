@@ -67,6 +67,16 @@ export const wordsOf = (tokens: ReadonlyArray<Token>): Array<string> =>
     return token.kind === "word" ? [token.text] : []
   })
 
+/** Makes names that are not among the words of `source`, nor in `taken`. */
+export function freshNames(source: string, taken: ReadonlyArray<string> = []): (wanted: string) => string {
+  const words = new Set([...wordsOf(tokenize(source)), ...taken])
+  return (wanted) => {
+    let candidate = wanted
+    for (let suffix = 2; words.has(candidate); suffix++) candidate = `${wanted}${suffix}`
+    return candidate
+  }
+}
+
 const closers: Readonly<Record<string, string>> = { "(": ")", "[": "]", "{": "}" }
 
 /** The index of the token that closes the bracket at `open`, or the last index if none does. */

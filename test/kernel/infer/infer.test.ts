@@ -19,7 +19,7 @@ const complete = (text: string, llm?: ScriptedModel) => runtime.runPromise(compl
 const refusal = async (text: string, llm?: ScriptedModel) =>
   (await runtime.runPromise(Effect.flip(completing(text, llm)))).message
 
-const kernel = (statement: string, helper = "") => `${helper}
+const kernel = (statement: string) => `
 __global__ void k(const float* x, float* y, int n) {
   int i = blockIdx.x * blockDim.x + threadIdx.x;
   if (i < n) ${statement}
@@ -37,18 +37,28 @@ describe("without a model", () => {
     expect(await complete(source.text)).toEqual({ source, report: undefined })
   })
 
-  test("tries a length that the code does not show, and says that it is a guess", async () => {
-    const { report } = await complete(
-      kernel("y[i] = at(x, i);", "__device__ float at(const float* p, int i) { return 2 * p[i]; }"),
-    )
-    expect(report).toMatch(/in x\[n\] +# a guess/)
+  const hidden = (index: string) => kernel(`y[i] = [&] { return x[${index}]; }();`)
+
+  test("tries lengths that the code does not show, the shortest first, and says that they are guesses", async () => {
+    const { report } = await complete(hidden("3 * i"))
+    expect(report).toMatch(/in x\[3 \* n\] +# a guess[^]*inout y\[n\] +# a guess/)
   })
 
-  test("gives a skeleton when no guess runs", async () => {
-    const message = await refusal(
-      kernel("y[i] = at(x, i);", "__device__ float at(const float* p, int i) { return p[7 * i]; }"),
-    )
-    expect(message).toMatch(/x is used other than as x\[index\][^]*cupel: in x\[\?\]/)
+  test("gives a skeleton when no guess runs", async () =>
+    expect(await refusal(hidden("7 * i"))).toMatch(
+      /x is used other than as x\[index\][^]*k\.cu:4[^]*cupel: in x\[\?\]/,
+    ))
+
+  test("finds the shared memory that is cut in two", async () => {
+    const statement =
+      "{ extern __shared__ float s[]; float* t = s + blockDim.x; t[threadIdx.x] = x[i]; y[i] = t[threadIdx.x]; }"
+    expect((await complete(kernel(statement))).report).toContain("shared 8 * block_size_x")
+  })
+
+  test("does not take a kernel whose indices it cannot see for one of a single thread", async () => {
+    const { report } = await complete(`#include <cooperative_groups.h>
+      __global__ void k(float* y, int n) { int i = cooperative_groups::this_grid().thread_rank(); if (i < n) y[i] = i; }`)
+    expect(report).toMatch(/block 256[^]*grid ceil\(n \/ block_size_x\) +# a guess/)
   })
 
   test("reports a kernel's own overrun at its line", async () =>

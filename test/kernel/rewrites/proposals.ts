@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { readFileSync } from "node:fs"
 import { parseKernelFile } from "../../../src/kernel/file/kernel-file.ts"
+import type { Context } from "../../../src/kernel/rewrites/analysis/surroundings.ts"
 import { proposeRewrites } from "../../../src/kernel/rewrites/propose.ts"
 import { loadParser } from "../../../src/kernel/syntax/parser.ts"
 
@@ -13,7 +14,8 @@ export const kernelText = (name: string) =>
     "utf8",
   )
 
-export const propose = (source: string) => proposeRewrites(parser, parseKernelFile(source, "task.cu"))
+export const propose = (source: string, context?: Context) =>
+  proposeRewrites(parser, parseKernelFile(source, "task.cu"), context)
 
 export function proposal(source: string, label: string) {
   const all = propose(source)

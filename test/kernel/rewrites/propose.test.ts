@@ -84,6 +84,31 @@ test("new names avoid the file's own", () => {
   expect(proposal(source, "shared-memory")).toMatch(/tune TILE_DEPTH2 = [^]*int step2 = /)
 })
 
+describe("what the analysis sees through", () => {
+  const sum = "float s = 0; for (int j = 0; j < m; j++) s += x[i * m + j]; y[i] = s;"
+  test.each([
+    ["a kernel named as its variable is", perRow(sum).replace("void k", "void s")],
+    ["a variable that hides another", perRow(`int j = i; ${sum.replace("y[i]", "y[j]")}`)],
+    ["a reference", perRow(sum.replace("y[i] = s", "float& total = y[i]; total = s"))],
+    [
+      "a function",
+      `__device__ int at(int r, int c, int w) { return r * w + c; }${perRow(sum.replace("i * m + j", "at(i, j, m)"))}`,
+    ],
+    ["work before the guard", perRow(sum.replace("y[i]", "if (i < n) y[i]"), { guard: "" })],
+  ])("%s", (_, source) => expect(labels(source)).toMatch(/a warp for each i/))
+
+  test("headers and -D", () => {
+    const source = perRow(sum, { guard: "GUARD(i)" })
+    const headers = { "guard.h": "#ifndef END\n#define END 7\n#endif\n#define GUARD(i) if (i >= END) return;" }
+    expect(propose(source, { headers, defines: { END: "n" } })[0].source).toContain("grid ceil(n / block_size_y)")
+  })
+
+  test("a function's conversions, which stay", () => {
+    const source = `__device__ int less(int v) { return max(v - 1, 0); }${perRow("unsigned u = i; y[i] = x[less(u)];")}`
+    expect(proposal(source, "several points")).toContain("x[max((int)u - 1, 0)]")
+  })
+})
+
 describe("what must not be rewritten", () => {
   const spread = /a warp for/
   test("the control: a plain row sum is spread", () =>

@@ -17,7 +17,7 @@ import type { Code } from "./code.ts"
 import { countedLoop, type CountedLoop, jumpsOut } from "./loops.ts"
 import { converted, type Polynomial, polynomialOf } from "./polynomial.ts"
 import { isIndexType, isWide, plainType } from "./types.ts"
-import { assignedIn, targetOf } from "./variables.ts"
+import { assignedIn, maxInlinedNodes, targetOf } from "./variables.ts"
 
 /** One `buffer[index]` in the code. */
 export interface Access {
@@ -48,7 +48,7 @@ export interface Memory {
 
 type Place = Pick<Access, "within" | "loops" | "conditions" | "conditional">
 type Use = Pick<Access, "reads" | "writes" | "atomic">
-export type Values = ReadonlyMap<string, Expr>
+type Values = ReadonlyMap<string, Expr>
 
 /** A declaration's value in terms of `values`, converted as the declaration converts it. */
 export function declaredValue({ type, value }: Declare, values: Values, code: Code): Expr | undefined {
@@ -60,9 +60,6 @@ export function declaredValue({ type, value }: Declare, values: Values, code: Co
     : isIndexType(resolved) || resolved === "auto"
   return keepsValue ? inlined : { kind: "cast", text: plainType(type), operands: [inlined] }
 }
-
-/** A value that is used twice by each of a chain of declarations doubles in size with each. */
-const maxInlinedNodes = 200
 
 /** Every access to a buffer in `block`, in order. `buffers` may add names, such as those of `__constant__` arrays. */
 export function memoryOf(block: Block, code: Code, buffers: { has(name: string): boolean } = code.buffers): Memory {
@@ -97,11 +94,14 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
       conditions: [...at.conditions, ...holds.map(inline)],
       conditional: true,
     })
+    const isBuffer = (expr: Expr | undefined): boolean => expr?.kind === "name" && buffers.has(expr.text)
+    const isNullTest = ({ text, operands: [first, second] }: Expr): boolean =>
+      isBuffer(first) && (text === "!" || (/^[=!]=$/.test(text) && /^(nullptr|NULL|0)$/.test(second?.text ?? "")))
     const read: Use = { reads: true, writes: false }
     const visit = (expr: Expr, at: Place, use = read): void => {
       const [first, second, third] = expr.operands
       if (expr.kind === "name" && buffers.has(expr.text)) escaped.add(expr.text)
-      if (!first) return
+      if (!first || isNullTest(expr)) return
       if (expr.kind === "index" && second && first.kind === "name" && buffers.has(first.text)) {
         visit(second, at)
         const index = inline(second)
@@ -123,13 +123,14 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
         for (const operand of expr.operands.slice(1)) visit(operand, at)
         visit(first.operands[0], at, { reads: true, writes: true, atomic: expr })
       } else if (targetOf(expr) || (expr.kind === "call" && code.takesReferences(expr.text))) {
-        const targets = expr.kind === "call" ? expr.operands : [first]
-        if (expr.kind === "assign" && second) visit(second, at)
+        const targets =
+          expr.kind === "call" ? expr.operands.filter((_, nth) => code.takesReferences(expr.text, nth)) : [first]
+        for (const operand of expr.operands) if (!targets.includes(operand)) visit(operand, at)
         if (expr.text === "&" || expr.kind === "call")
           for (const used of targets.flatMap(namesIn)) if (buffers.has(used)) escaped.add(used)
         for (const target of targets) visit(target, at, { reads: expr.text !== "=", writes: expr.text !== "&" })
       } else if (second && (expr.kind === "conditional" || expr.text === "&&" || expr.text === "||")) {
-        visit(first, at)
+        if (!isBuffer(first)) visit(first, at)
         visit(second, under(at, expr.text === "||" ? not(first) : first))
         if (third) visit(third, under(at, not(first)))
       } else {
@@ -143,7 +144,7 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
       if (statement.value) visit(statement.value, place)
     } else if (statement.kind === "block") visitBlock(statement.body, values, inside)
     else if (statement.kind === "if") {
-      visit(statement.condition, place)
+      if (!isBuffer(statement.condition)) visit(statement.condition, place)
       visitBlock(statement.body, values, under(inside, statement.condition))
       visitBlock(statement.otherwise, values, under(inside, not(statement.condition)))
     } else if (statement.kind === "loop") {

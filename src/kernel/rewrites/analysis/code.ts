@@ -3,10 +3,13 @@ import type { KernelDefinition } from "../../syntax/kernels.ts"
 import { builtInIndex, parseBody } from "../../syntax/lower.ts"
 import { expandedWords } from "../../syntax/outline.ts"
 import type { CudaParser } from "../../syntax/parser.ts"
-import { type Block, declarationsIn, namesIn, partsOf } from "../../syntax/tree.ts"
+import { freshNames } from "../../syntax/tokens.ts"
+import { type Block, declarationsIn, namesIn } from "../../syntax/tree.ts"
+import { inlineCalls } from "./inline.ts"
 import { declareLate, inlinePointers, nestReturns } from "./normalise.ts"
+import { withoutHiding, withoutReferences } from "./scopes.ts"
 import type { Surroundings } from "./surroundings.ts"
-import { isInteger, isPointer, pointee } from "./types.ts"
+import { bytesOf, isInteger, isPointer, plainType, pointee } from "./types.ts"
 
 /** A kernel's code, read for analysis. It needs no directives. */
 export interface Code extends Surroundings {
@@ -15,18 +18,8 @@ export interface Code extends Surroundings {
   readonly buffers: ReadonlyMap<string, string>
   /** The body as its author wrote it. */
   readonly written: Block
-  /** The same with macros that hide variables written out, pointers seen through, and no early `return`. */
+  /** The same with macros and small functions written out, pointers seen through, and no early `return`. */
   readonly body: Block
-}
-
-/** The analyses know a variable by its name, so none may hide another. */
-function hidesName(block: Block, outer: ReadonlySet<string>): boolean {
-  const visible = new Set(outer)
-  return block.some((statement) => {
-    if (statement.kind === "declare") return visible.size === visible.add(statement.name).size
-    const blocks = statement.kind === "loop" ? [[...statement.start, ...statement.body]] : partsOf(statement).blocks
-    return blocks.some((inner) => hidesName(inner, visible))
-  })
 }
 
 /** Several analyses take time quadratic in the body's length. Kernels that people write are far shorter. */
@@ -43,16 +36,23 @@ export function readCode(
   if (text.length > maxBodyLength) return undefined
   const { macros, constants, resolveType, cooperates } = surroundings
   const { parameters } = definition
-  const written = parseBody(parser, text)
+  const isType = (word: string): boolean => bytesOf(resolveType(word)) !== undefined
+  const written = parseBody(parser, text, isType)
   const variables = new Set([...parameters, ...declarationsIn(written ?? [])].map(({ name }) => name))
   const expanded = expandMacros(text, macros, (_, macro) => {
     const hidesVariable = [...expandedWords(macro.body, macros)].some((word) => variables.has(word) || cooperates(word))
     return macro.parameters !== undefined || hidesVariable
   })
-  const plain = expanded === text ? written : expanded === undefined ? undefined : parseBody(parser, expanded)
-  if (!plain || hidesName(plain, new Set(parameters.map(({ name }) => name)))) return undefined
+  const parsed = expanded === text ? written : expanded === undefined ? undefined : parseBody(parser, expanded, isType)
+  const parameterNames = parameters.map(({ name }) => name)
+  const distinct = parsed && withoutHiding(parsed, parameterNames, freshNames(source))
+  if (!distinct) return undefined
 
-  const typed = [...parameters, ...declarationsIn(plain)]
+  const typed = [...parameters, ...declarationsIn(distinct)]
+  const types = new Map(typed.map(({ name, type }) => [name, plainType(type)]))
+  // Two scopes may each have a variable of one name.
+  for (const { name, type } of typed) if (types.get(name) !== plainType(type)) types.set(name, "")
+  const plain = inlineCalls(parser, withoutReferences(distinct), types, surroundings)
   const others = new Set(typed.filter(({ type }) => !isInteger(resolveType(type))).map(({ name }) => name))
   const indices = declarationsIn(plain).filter(({ type }) => /\bauto\b/.test(type))
   for (const { name, value } of indices)
@@ -62,5 +62,5 @@ export function readCode(
     parameters.filter(({ type }) => isPointer(type)).map(({ name, type }) => [name, pointee(type)]),
   )
   const body = inlinePointers(nestReturns(declareLate(plain), integers), [...buffers.keys()], surroundings)
-  return { ...surroundings, definition, buffers, written: written ?? plain, body }
+  return { ...surroundings, definition, buffers, written: written ?? parsed, body }
 }

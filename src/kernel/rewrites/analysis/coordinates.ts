@@ -16,7 +16,7 @@ import {
   subexpressions,
   substitute,
 } from "../../syntax/tree.ts"
-import { declaredValue } from "./accesses.ts"
+import { declaredValue, hasEffects } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import { asLessThan, countedLoop, incrementOf, jumpsOut, withoutPragmas } from "./loops.ts"
 import {
@@ -105,7 +105,7 @@ function nameIndices(body: Block, code: Code, fresh: (wanted: string) => string)
 }
 
 /** `i = first; while (i < n) { ...; i += step; }` and `for (; i < n; i += step)` as whole `for` loops. */
-function withOwnCounter(block: Block): Block {
+export function withOwnCounter(block: Block): Block {
   const last = block.at(-1)
   if (last?.kind !== "loop" || last.start.length > 0 || last.keyword === "do" || !last.condition) return block
   const counter = asLessThan(last.condition)?.low.text ?? ""
@@ -113,7 +113,8 @@ function withOwnCounter(block: Block): Block {
   const before = block.slice(0, -1).filter((each) => !start.includes(each))
   const final = last.body.at(-1)
   const step = last.step ?? (final?.kind === "evaluate" && incrementOf(final.value, counter) ? final.value : undefined)
-  if (start.length === 0 || !step || mentions(before).has(counter)) return block
+  const between = block.slice(block.indexOf(start[0] ?? last) + 1, -1)
+  if (start.length === 0 || !step || mentions(between).has(counter)) return block
   return [...before, { ...last, keyword: "for", start, step, body: last.step ? last.body : last.body.slice(0, -1) }]
 }
 
@@ -191,7 +192,9 @@ export function coordinatesOf(code: Code, fresh: (wanted: string) => string): Co
     const isInert =
       before.every(({ kind }) => kind === "declare") &&
       !expressionsIn(before).some((expr) => expr.kind === "call" && code.hasEffects(expr.text))
-    if (!last || !isInert) return kept
+    // What only computes, and is then stored under a guard, need not be done where the guard fails.
+    const isIdle = last?.kind === "if" && !hasEffects(before, code, new Set()) && !jumpsOut(before)
+    if (!last || !(isInert || isIdle)) return kept
     if (last.kind === "block") return [...before, ...peel(last.body)]
     if (last.kind === "loop") {
       // A variable that is declared outside the loop and changed inside it carries a value from one point to the next.

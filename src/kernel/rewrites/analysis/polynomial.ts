@@ -37,6 +37,21 @@ export const difference = (left: Polynomial, right: Polynomial): Polynomial => s
 
 export const equal = (left: Polynomial, right: Polynomial): boolean => difference(left, right).length === 0
 
+/** `whole / divisor`, if the divisor is one term that divides each of the other's. */
+export function quotient(whole: Polynomial, [divisor, second]: Polynomial): Polynomial | undefined {
+  if (!divisor || second) return undefined
+  const terms = whole.map(({ factor, atoms }) => ({
+    factor: factor / divisor.factor,
+    atoms: divisor.atoms.reduce(
+      (left, each) => (left.includes(each) ? left.toSpliced(left.indexOf(each), 1) : left),
+      atoms,
+    ),
+  }))
+  return terms.every(({ factor }) => Number.isInteger(factor)) && equal(product(terms, [divisor]), whole)
+    ? terms
+    : undefined
+}
+
 export const valueOf = (polynomial: Polynomial): number | undefined =>
   polynomial.every(({ atoms }) => atoms.length === 0) ? (polynomial[0]?.factor ?? 0) : undefined
 
@@ -134,6 +149,7 @@ export function polynomialOf(whole: Expr, constants: ReadonlyMap<string, number>
       if (expr.text === "*" && left.length * right.length <= maxTerms) return product(left, right)
       if (expr.text === "<<" && b !== undefined) return product(left, constant(2 ** b))
       if (expr.text === "/" && a !== undefined && b) return constant(Math.trunc(a / b))
+      if (expr.text === ">>" && a !== undefined && b !== undefined) return constant(Math.floor(a / 2 ** b))
       return atom(`(${texts.join(` ${expr.text} `)})`)
     case "prefix":
       return expr.text === "-" ? difference([], left) : atom(`(${expr.text}${texts.join("")})`)

@@ -23,6 +23,8 @@ export const bytesOf = (type: string): number | undefined => sizes.find(([names]
 
 export const isInteger = (type: string): boolean => bytesOf(type) !== undefined && !/float|double|half|bool/.test(type)
 
+export const isUnsigned = (type: string): boolean => /^(u|size_t)/.test(plainType(type))
+
 /** An integer that is wide enough to index with, so that converting to it changes nothing. */
 export const isIndexType = (type: string): boolean => isInteger(type) && (bytesOf(type) ?? 0) >= 4
 

@@ -1,5 +1,6 @@
 import {
   type Block,
+  type Declare,
   declarationsIn,
   type Expr,
   expressionsIn,
@@ -9,6 +10,9 @@ import {
   statementsIn,
 } from "../../syntax/tree.ts"
 import type { Surroundings } from "./surroundings.ts"
+
+/** A value that is used twice by each of a chain of declarations doubles in size with each. */
+export const maxInlinedNodes = 200
 
 /** The variable of which `a`, `a.x` or `a[i]` is a part. */
 export function rootOf(expr: Expr): string | undefined {
@@ -28,17 +32,20 @@ function assignedInText(
   takesReferences: (callee: string) => boolean,
 ): ReadonlyArray<string> {
   const text = lines.join(" ")
-  if (/\basm\b|&\s*\w+\s*[=:({]|[(,=]\s*&|#\s*define/.test(text) || names.some(takesReferences)) return names
+  if (/\basm\b|&\s*\w+\s*[=:({]|[(,=]\s*&|#\s*define/.test(text) || names.some((used) => takesReferences(used)))
+    return names
   const assigns = String.raw`(?:\.\w+|\[.*\]|\s|\))*(?:(?:[-+*/%&|^]|<<|>>)?=(?!=)|\+\+|--)`
   return names.filter((used) => new RegExp(String.raw`\b${used}\b${assigns}|(?:\+\+|--)[\s(]*${used}\b`).test(text))
 }
 
 /** The variables that the block may change. Storing to `p[i]` changes a local array, but not a pointer. */
-export function assignedIn(block: Block, { takesReferences }: Surroundings, arrays = localArrays(block)): Set<string> {
+export function assignedIn(block: Block, { takesReferences }: Surroundings): Set<string> {
+  const arrays = localArrays(block)
   const isWhole = (target: Expr): boolean =>
     target.kind === "name" || (target.kind !== "index" && target.text[0] !== "-" && target.operands.every(isWhole))
   const targets = expressionsIn(block).flatMap((expr) => {
-    if (expr.kind === "call") return expr.operands.filter(({ text }) => takesReferences(expr.text) || arrays.has(text))
+    if (expr.kind === "call")
+      return expr.operands.filter(({ text }, at) => takesReferences(expr.text, at) || arrays.has(text))
     return targetOf(expr) ?? []
   })
   return new Set([
@@ -51,6 +58,9 @@ export function assignedIn(block: Block, { takesReferences }: Surroundings, arra
 
 export const localArrays = (block: Block): Set<string> =>
   new Set(declarationsIn(block).flatMap(({ name, dimensions }) => (dimensions === "" ? [] : [name])))
+
+export const sharedArrays = ({ body }: { readonly body: Block }): Array<Declare> =>
+  declarationsIn(body).filter(({ type, dimensions }) => type.includes("__shared__") && dimensions !== "")
 
 /** The block without the declarations that nothing uses any more, which the compiler would warn of. */
 export function withoutUnused(block: Block, surroundings: Surroundings): Block {
