@@ -1,9 +1,14 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { expect, onTestFinished, test, vi } from "vitest"
+import { toPromise } from "../src/base/promise.ts"
+import { readGpu } from "../src/gpu/estimate/gpus.ts"
 import { parseKernelFile } from "../src/kernel/file/kernel-file.ts"
 import { codeBlocks } from "../src/llm/code-block.ts"
+import { cupel } from "./support/cli.ts"
+import { modelServer } from "./support/model-server.ts"
 import { runExample } from "./support/run-example.ts"
+import { scratch } from "./support/scratch.ts"
 import { agent } from "./support/verdicts.ts"
 
 const root = join(import.meta.dirname, "..")
@@ -68,3 +73,43 @@ test.each(samples("cuda").filter(({ code }) => /cupel: size[^]*__global__/.test(
     )
   },
 )
+
+test("every JSON sample parses, and the GPU's profile is one", async () => {
+  const values = samples("json").map(({ code }) => JSON.parse(code))
+  const profile = values.find((value) => "computeCapability" in value)
+  expect(await toPromise(readGpu(profile))).toMatchObject({ name: profile.name })
+})
+
+test("every command and flag that the docs name exists", () => {
+  const help = read("test/contract/cli.txt").split(/^DESCRIPTION$/m)
+  const unknown = pages.flatMap((page) =>
+    [...read(page).matchAll(/(?:^|`|npx |\$ )cupel ([a-z]+)([^`#\n]*)/gm)].flatMap(([text, command, rest]) => {
+      const flags = help.find((section) => section.includes(`cupel ${command} `))?.match(/--[\w-]+/g)
+      const isKnown = flags && (rest.match(/--[\w-]+/g) ?? []).every((flag) => [...flags, "--help"].includes(flag))
+      return isKnown ? [] : [`${page}: ${text}`]
+    }),
+  )
+  expect(unknown).toEqual([])
+})
+
+// The queue's commands name a server of the reader's. test/kernel/queue runs them on one of its own.
+const commands = samples("sh")
+  .flatMap(({ code }) => [...code.matchAll(/^(?:npx )?cupel ([^#\n]*)/gm)].map(([, args]) => args.trim()))
+  .filter((args) => !args.includes("--queue"))
+
+test.each(commands)("cupel %s runs", async (args) => {
+  const kernel = `// cupel: size n = 4096
+// cupel: assume n == 4096
+// cupel: out y[n]
+// cupel: tune block_size_x = 256
+// cupel: grid n / block_size_x
+__global__ void one(int* y) { y[blockIdx.x * block_size_x + threadIdx.x] = 1; }
+`
+  const cwd = scratch()
+  for (const name of args.match(/\S+\.cu/g)) writeFileSync(join(cwd, name), kernel)
+  writeFileSync(join(cwd, "timings.csv"), "block_size_x,time_ms\n128,2\n256,1\n")
+  const server = await modelServer(() => `\`\`\`cuda\n${kernel}\`\`\``)
+  const words = args.replace(/--model \S+/, `--model ${server.env.CUPEL_MODEL}`).split(/\s+/)
+  const { status, stderr } = await cupel(words, { cwd, env: args.includes("--model") ? server.env : {} })
+  expect(status, stderr).toBe(0)
+})

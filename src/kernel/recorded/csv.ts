@@ -28,13 +28,16 @@ function timeScale(heading: string): number | undefined {
 
 /** Reads a table that has a column for each parameter, and one for the time. */
 export function parseCsv(text: string, file: string): Recording {
-  const { header, rows } = findTable(text, file)
+  const { header, rows: below } = findTable(text, file)
   const timeColumns = [...header.keys()].filter((column) => timeScale(header[column]!) !== undefined)
   if (timeColumns.length > 1) {
     const names = timeColumns.map((column) => `"${header[column]}"`).join(" and ")
     throw new InputError({ message: `${file}: ${names} could each be the time. Keep one of them.` })
   }
   const timeColumn = timeColumns[0]!
+  // A row of units may stand below the header.
+  const scaleBelow = millisecondsIn(below[0]?.cells[timeColumn]?.replace(/^[([](.*)[)\]]$/, "$1") ?? "")
+  const rows = scaleBelow === undefined ? below : below.slice(1)
   const columns = parameterColumns(header, rows, timeColumn)
   const names = columns.map((column) => header[column]!)
   const repeated = names.find((name, i) => names.indexOf(name) !== i)
@@ -57,7 +60,7 @@ export function parseCsv(text: string, file: string): Recording {
     if (!/\d/.test(cell) || cell.startsWith("#")) return { configuration, failure: failureNamed(cell) }
     const [, digits = "", unit] = /^(.*?)\s*(\p{L}+)?$/u.exec(cell) ?? []
     const time = numberIn(digits, decimal)
-    const scale = unit === undefined ? timeScale(header[timeColumn]!) : millisecondsIn(unit)
+    const scale = unit === undefined ? (scaleBelow ?? timeScale(header[timeColumn]!)) : millisecondsIn(unit)
     if (time === undefined || scale === undefined) {
       throw refuse(`"${cell}" is not a time. Write a number, or nothing if the configuration failed.`)
     }

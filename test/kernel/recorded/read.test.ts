@@ -30,6 +30,7 @@ test.each(
     "a data frame": ",block,tile,time,compile_time,GB/s\n0,32,1,1234.5,3,9\n1,1024,1,1e20,3,0\n2,1024,2,0.75,3,7",
     "the time first, in seconds": "time_s,block,tile\n1.2345,32,1\n-1,1024,1\n0.00075,1024,2",
     "aligned columns": "block  tile  time\n   32     1  1234.5ms\n 1024     1  failed\n 1024     2  750us\n",
+    "a row of units": "block,tile,time\n-,-,[us]\n32,1,1234500\n1024,1,\n1024,2,750",
     repeats: `${plain}1024,2,0.5\n1024,2,90\n`,
   }),
 )("reads CSV: %s", async (_, content) => {
