@@ -14,9 +14,10 @@ import { columnsOf } from "./tests/values.ts"
  * A kernel's arguments by name: numbers for sizes and scalars; typed arrays or lists of numbers for buffers. Half and
  * bfloat16 are numbers, or their bits in a Uint16Array. A struct of mixed types is its bytes, in a Uint8Array.
  */
-export type Arguments = Readonly<
-  Record<string, number | bigint | boolean | TypedArray | ReadonlyArray<number> | NpyArray>
->
+export type Arguments = Readonly<Record<string, number | bigint | boolean | TypedArray | ReadonlyArray<number>>>
+
+/** An argument, or one that was read from a file. */
+export type Supplied = Arguments[string] | NpyArray
 
 /** How a kernel is called. */
 export interface Interface {
@@ -24,7 +25,7 @@ export interface Interface {
   readonly signature: Signature
 }
 
-export interface BoundArguments {
+interface BoundArguments {
   readonly call: Call
   /** The sizes and every `arg`. */
   readonly scope: Sizes
@@ -40,7 +41,11 @@ function uniformType({ element: { fields, bytes } }: Pick<CallBuffer, "element">
 }
 
 /** Throws an InputError unless the arguments lie within the contract, which is all that was verified. */
-export function bindArguments(owner: string, { contract, signature }: Interface, args: Arguments): BoundArguments {
+export function bindArguments(
+  owner: string,
+  { contract, signature }: Interface,
+  args: Readonly<Record<string, Supplied>>,
+): BoundArguments {
   const refuse = (problem: string) => new InputError({ message: `${owner}: ${problem}` })
   if (!Predicate.isObject(args as unknown)) throw refuse("expected the kernel's arguments by name.")
   const defaults = scopeAt(contract, contract.sizes)
@@ -57,7 +62,10 @@ export function bindArguments(owner: string, { contract, signature }: Interface,
 
   const lengthOf = (size: string) => {
     const buffer = signature.buffers.find(({ name, length }) => length.text === size && args[name] !== undefined)
-    return buffer && toBytes(owner, buffer, args[buffer.name]).length / buffer.element.bytes
+    if (buffer === undefined) return undefined
+    const length = toBytes(owner, buffer, args[buffer.name]).length / buffer.element.bytes
+    if (Number.isInteger(length) && length >= 1) return length
+    throw refuse(`${buffer.name} must hold one or more whole elements of ${showElement(buffer.element)}.`)
   }
   const sizes = Object.fromEntries(
     Object.entries(contract.sizes).map(([name, target]) => [name, scalars[name] ?? lengthOf(name) ?? target]),
@@ -131,3 +139,7 @@ function withinContract(owner: string, buffer: CallBuffer, bytes: Uint8Array): U
 /** An output as the typed array that `Arguments` describes. */
 export const decodeBuffer = (buffer: CallBuffer, bytes: Uint8Array): TypedArray =>
   viewAs(new Uint8Array(bytes), uniformType(buffer) ?? "u8")
+
+/** Such an array's values, which for half and bfloat16 are not the bits that it holds. */
+export const listOf = (buffer: Pick<CallBuffer, "element">, array: TypedArray): Array<number> =>
+  Array.from(numbersIn(bytesOf(array), uniformType(buffer) ?? "u8"))

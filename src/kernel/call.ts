@@ -39,6 +39,8 @@ export interface Call {
 
 export const bytesIn = ({ element, length }: CallBuffer): number => element.bytes * length
 
+export const bytesOfAll = ({ buffers }: Call): number => buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0)
+
 export const outputsOf = ({ buffers }: Call): ReadonlyArray<CallBuffer> => buffers.filter(({ role }) => role !== "in")
 
 /** Throws an InputError if the contract makes no sense at these sizes. `scope` may hold other values for the args. */

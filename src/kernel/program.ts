@@ -79,12 +79,12 @@ export const buildProgram = Effect.fnUntraced(function* (
   { toolchain, arch, source, kernel, parameterCount, constants }: Recipe,
   file: LaunchedFile,
   given?: Params,
-): Effect.fn.Return<Program, InputError | CompileError | EnvironmentError> {
+): Effect.fn.Return<Program, CandidateError | EnvironmentError> {
   const texts = Object.values(source.headers)
   const { params, macros } = yield* attempt(() => {
     const params = { ...defaultParams(file.launch, file.contract), ...given }
     return { params, macros: macrosOf([file.source, kernel, ...texts].join("\n"), file.launch, file.contract, params) }
-  })
+  }).pipe(Effect.mapError(({ message }) => new CandidateError({ stage: "directives", message })))
   const prepare = (text: string) =>
     deviceSource(
       obeyMacros(text, macros, (erased) => erased.replaceAll(/[^\n]/g, "")),
@@ -98,10 +98,7 @@ export const buildProgram = Effect.fnUntraced(function* (
     cubin: true,
     source: prepare(file.source),
     headers: Object.fromEntries(Object.entries(source.headers).map(([name, text]) => [name, prepare(text)])),
-    defines: {
-      ...source.defines,
-      ...macros,
-    },
+    defines: { ...source.defines, ...macros },
   }
   const probed = { ...request, source: request.source + probeSource(kernel, parameterCount, constants) }
   const compiled = yield* toolchain.compile(probed).pipe(
@@ -110,10 +107,12 @@ export const buildProgram = Effect.fnUntraced(function* (
       (error) => error._tag === "CompileError" && error.message.includes(probePrefix),
       () => Effect.andThen(toolchain.compile(request), Effect.fail(unprobed(file.name, kernel, constants))),
     ),
+    Effect.catchTag("CompileError", ({ message }) => Effect.fail(new CandidateError({ stage: "compile", message }))),
   )
   const count = parameterBytes(compiled.ptx, compiled.entry).length
   if (count !== parameterCount) {
-    return yield* new InputError({
+    return yield* new CandidateError({
+      stage: "signature",
       message: `${file.name}: ${kernel} must keep its ${parameterCount} parameters, but has ${count}.`,
     })
   }

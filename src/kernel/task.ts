@@ -63,8 +63,10 @@ export class Task {
     const { file, kernel, constants } = yield* attempt(() => readTaskFile(source))
     const recipe = { ...compiler, source, kernel: kernel.callee, parameterCount: kernel.parameters.length, constants }
     const program = yield* buildProgram(recipe, file).pipe(
-      Effect.catchTag("CompileError", ({ message }) =>
-        Effect.fail(new InputError({ message: `${source.name} does not compile:\n${message}` })),
+      Effect.catchTag("CandidateError", ({ stage, message }) =>
+        Effect.fail(
+          new InputError({ message: stage === "compile" ? `${source.name} does not compile:\n${message}` : message }),
+        ),
       ),
     )
     return yield* attempt(() => {
@@ -107,7 +109,7 @@ export class Task {
 
   runnable(program: Program, sizes: Sizes): Runnable & Pick<Program, "compiled"> {
     const { key, compiled, variables } = program
-    const ofTask = new Set(this.program.variables.map(({ name }) => name))
+    const ofTask = new Set(this.program.variables.filter(({ mutable }) => mutable).map(({ name }) => name))
     const constants = variables.filter(({ name }) => this.recipe.constants.includes(name))
     return {
       key,
@@ -116,43 +118,30 @@ export class Task {
       constants: Object.fromEntries(constants.map(({ name, symbol }) => [name, symbol])),
       variables: variables
         .filter(({ mutable }) => mutable)
-        .map(({ name, symbol }) => ({
-          name,
-          symbol,
-          isOwn: !ofTask.has(name),
-        })),
+        .map(({ name, symbol }) => ({ name, symbol, isOwn: !ofTask.has(name) })),
     }
   }
 
   /** Compiles a candidate, and refuses one that is not a version of this kernel. */
-  build({
-    name,
-    text,
-    params,
-  }: SourceFile & { readonly params?: Params | undefined }): Effect.Effect<Program, CandidateError | EnvironmentError> {
-    const refuse = (stage: CandidateError["stage"]) => (error: { readonly message: string }) =>
-      new CandidateError({ stage, message: error.message })
+  build(
+    candidate: SourceFile & { readonly params?: Params | undefined },
+  ): Effect.Effect<Program, CandidateError | EnvironmentError> {
+    const { name, text, params } = candidate
+    const refuse = (problem: string) => new CandidateError({ stage: "signature", message: `${name}: ${problem}.` })
     return Effect.gen({ self: this }, function* () {
       const file = yield* attempt(() => parseCandidate(text, name, this.program.file) as LaunchedFile).pipe(
-        Effect.mapError(refuse("directives")),
+        Effect.mapError(({ message }) => new CandidateError({ stage: "directives", message })),
       )
       const { kernel, source } = this.recipe
       const defined = listKernels(file.source)
       const all = [...defined, ...Object.values(source.headers).flatMap(listKernels)]
       if (defined.length > 0 && kernelsNamed(all, kernel).length === 0) {
         const found = defined.map((each) => each.name).join(", ")
-        return yield* refuse("signature")({
-          message: `${name}: the kernel must keep the name ${kernel}, but is ${found}.`,
-        })
+        return yield* refuse(`the kernel must keep the name ${kernel}, but is ${found}`)
       }
-      const program = yield* buildProgram(this.recipe, file, params).pipe(
-        Effect.catchTags({
-          CompileError: (error) => Effect.fail(refuse("compile")(error)),
-          InputError: (error) => Effect.fail(refuse("signature")(error)),
-        }),
-      )
+      const program = yield* buildProgram(this.recipe, file, params)
       const change = signatureChange(this.signature, program.types) ?? this.stateAddedBy(program)
-      if (change !== undefined) return yield* refuse("signature")({ message: `${name}: ${change}.` })
+      if (change !== undefined) return yield* refuse(change)
       return program
     })
   }

@@ -4,6 +4,7 @@ import { join } from "node:path"
 import { type Environment, HostEnvironment } from "../environment.ts"
 import { namesIn } from "../toolchain/layouts.ts"
 import { cacheFolder, type CachePart, cacheParts, inCache, lockCache } from "./folder.ts"
+import { entryName } from "./kernels.ts"
 
 export interface CacheUse {
   readonly part: CachePart
@@ -16,7 +17,7 @@ export interface CacheUse {
 const ours: Readonly<Record<CachePart, RegExp>> = {
   toolchain: /^(cuda-\d+\.\d+-\w+-\w+|draft)$/,
   emulator: /^(libcupel-[\da-f]+\.so.*|objects)$/,
-  kernels: /^([\da-f]{64}\.v\d+\.json|\.[\da-f-]+\.tmp)$/,
+  kernels: new RegExp(String.raw`${entryName.source}|^\.[\da-f-]+\.tmp$`),
 }
 
 const entriesOf = (env: Environment, part: CachePart) =>

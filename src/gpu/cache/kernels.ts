@@ -27,6 +27,9 @@ const Entry = Schema.fromJsonString(
 
 const maxCacheBytes = 2 ** 30
 
+/** The folder may hold other things, which are not ours to remove. */
+export const entryName = /^[\da-f]{64}\.v\d+\.json$/
+
 const fileOf = (env: Environment, key: string) => join(cacheFolder(env, "kernels"), `${key}.v1.json`)
 
 /** Compiled code by its key. An entry that is missing or damaged is a miss. */
@@ -50,7 +53,7 @@ export const trimCompiled = (env: Environment, maxBytes: number): Effect.Effect<
   Effect.ignore(
     Effect.tryPromise(async () => {
       const folder = cacheFolder(env, "kernels")
-      const paths = (await readdir(folder)).filter((name) => name.endsWith(".json")).map((name) => join(folder, name))
+      const paths = (await readdir(folder)).filter((name) => entryName.test(name)).map((name) => join(folder, name))
       const files = await Promise.all(paths.map(async (path) => ({ path, status: await stat(path) })))
       let bytes = 0
       for (const { path, status } of files.sort((a, b) => b.status.mtimeMs - a.status.mtimeMs)) {

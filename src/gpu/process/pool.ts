@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { LRUCache } from "lru-cache"
 import { EnvironmentError } from "../../base/errors.ts"
 import type { Script } from "../../base/paths.ts"
 import { HostEnvironment, workerEnvironment } from "../environment.ts"
@@ -34,7 +35,8 @@ export interface PoolOptions {
 
 interface Slot {
   readonly setup: Effect.Effect<object, EnvironmentError>
-  readonly keys: Set<string>
+  /** The affinities that it served last. */
+  readonly keys: LRUCache<string, true>
   worker?: Worker
   busy: boolean
 }
@@ -55,7 +57,11 @@ export const makePool = Effect.fnUntraced(function* <Jobs extends JobTable>(
   options: PoolOptions,
 ): Effect.fn.Return<Pool<Jobs>, never, Scope.Scope> {
   const env = workerEnvironment(yield* HostEnvironment)
-  const slots: ReadonlyArray<Slot> = options.setups.map((setup) => ({ setup, keys: new Set(), busy: false }))
+  const slots: ReadonlyArray<Slot> = options.setups.map((setup) => ({
+    setup,
+    keys: new LRUCache({ max: keysPerWorker }),
+    busy: false,
+  }))
   const waiting = new Set<Ticket>()
   let closed = false
 
@@ -70,7 +76,7 @@ export const makePool = Effect.fnUntraced(function* <Jobs extends JobTable>(
       if (slot === undefined) continue
       waiting.delete(ticket)
       slot.busy = true
-      if (ticket.affinity !== undefined) remember(slot.keys, ticket.affinity)
+      if (ticket.affinity !== undefined) slot.keys.set(ticket.affinity, true)
       ticket.slot = slot
       ticket.wake?.(slot)
     }
@@ -131,11 +137,4 @@ function slotFor(slots: ReadonlyArray<Slot>, affinity: string | undefined): Slot
   const owner = slots.find((slot) => slot.keys.has(affinity))
   if (owner !== undefined) return owner.busy ? undefined : owner
   return idle.toSorted((a, b) => a.keys.size - b.keys.size)[0]
-}
-
-function remember(keys: Set<string>, key: string): void {
-  keys.delete(key)
-  keys.add(key)
-  const [oldest] = keys
-  if (keys.size > keysPerWorker && oldest !== undefined) keys.delete(oldest)
 }

@@ -3,6 +3,7 @@ import * as Result from "effect/Result"
 import { attempt } from "../../base/attempt.ts"
 import { EnvironmentError, InputError } from "../../base/errors.ts"
 import { outputsOf } from "../call.ts"
+import type { Sizes } from "../file/contract.ts"
 import { showScope } from "../file/expression.ts"
 import { typicalSizes } from "../tests/plan.ts"
 import type { EncodedTest } from "../tests/user-tests.ts"
@@ -53,15 +54,18 @@ const admitOn = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Findings, InputError | EnvironmentError> {
   const { task } = station
   const { name } = task.program.file
+  const isTarget = (sizes: Sizes) => showScope(sizes) === showScope(task.contract.sizes)
+  const typical = typicalSizes(task.sizes)
   const tests = [
-    ...typicalSizes(task.sizes).map((sizes) => ({ sizes, effort: 2e7 })),
-    { sizes: task.contract.sizes, effort: 3e6 },
+    ...typical.map((sizes) => ({ sizes, effort: 2e7 })),
+    ...(typical.some(isTarget) ? [] : [{ sizes: task.contract.sizes, effort: 3e6 }]),
   ].map((test): Test => ({ ...test, inputs: "ordinary", seed: 0 }))
   const results = yield* Effect.forEach(tests, (test) => examine(station, test), { concurrency: "unbounded" })
 
   const warnings: Array<string> = []
   for (const [i, { fault, instability }] of results.entries()) {
-    const [at, isTarget] = [showScope(tests[i]?.sizes ?? {}), i === tests.length - 1]
+    const { sizes } = tests[i] as Test
+    const at = showScope(sizes)
     const refuse = (problem: string) => new InputError({ message: `${name}: the task's own kernel ${problem}` })
     const where = at === "" ? "" : ` at ${at}`
     if (fault?.kind === "unsupported") {
@@ -74,7 +78,8 @@ const admitOn = Effect.fnUntraced(function* (
       )
     }
     // At the target a block may simply be long. Elsewhere an assertion is the kernel's way to say "not this size".
-    if (fault === undefined || fault.kind === "race" || fault.kind === (isTarget ? "endless" : "assert")) continue
+    if (fault === undefined || fault.kind === "race" || fault.kind === (isTarget(sizes) ? "endless" : "assert"))
+      continue
     return yield* refuse(`fails${where}.\n${[fault.message, remedies[fault.kind] ?? []].flat().join("\n")}`)
   }
 
@@ -104,7 +109,8 @@ const admitOn = Effect.fnUntraced(function* (
 /** A user's test must be one that the task's own kernel passes. */
 export const admitTest = Effect.fnUntraced(function* (station: Station, test: EncodedTest) {
   const { fault, disagreement, isAnswered } = yield* examine(station, userTest(test))
-  const problem = fault === undefined || fault.kind === "race" ? disagreement : fault.message
+  const problem =
+    fault === undefined || fault.kind === "race" ? disagreement && `In "expected", ${disagreement}` : fault.message
   if (problem === undefined && isAnswered) return
   const message = `${test.name}: the task's own kernel fails it. ${problem ?? "It is too large, or no output is finite."}`
   return yield* new InputError({ message })

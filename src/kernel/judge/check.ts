@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import { attempt } from "../../base/attempt.ts"
 import type { EnvironmentError, InputError } from "../../base/errors.ts"
-import { bytesIn } from "../call.ts"
+import { bytesOfAll } from "../call.ts"
 import type { Sizes } from "../file/contract.ts"
 import { showScope } from "../file/expression.ts"
 import { geometryOf, type Program } from "../program.ts"
@@ -15,7 +15,7 @@ import type { Findings } from "./admit.ts"
 import type { RequestOf } from "./judge.ts"
 import type { CheckReport } from "./reports.ts"
 import { type Station, type Stations, type Test, userTest } from "./station.ts"
-import { clearestFailure, type FailedTrial, Suite, type Trial } from "./suite.ts"
+import { clearestFailure, type FailedTrial, Suite, type Trial, uncompared } from "./suite.ts"
 
 /** Is the candidate right? The emulator sees it first, with all its checks; then the GPU, if there is one. */
 export const check = Effect.fn("check")(function* (
@@ -67,8 +67,7 @@ export const check = Effect.fn("check")(function* (
       notes.push(
         `Races, exact bounds and uninitialised memory were not checked, as the emulator could not run it: ${obstacle}`,
       )
-    if (obstacle || failed === undefined)
-      failed = yield* runOn(device, program, forGpu(device.task, tests, Boolean(obstacle)))
+    if (obstacle || failed === undefined) failed = yield* runOn(device, program, forGpu(device.task, tests, trials))
   }
   return report(device.task, program, seed, trials, failed, notes)
 })
@@ -89,14 +88,19 @@ function testsFor(task: Task, program: Program, { seed, thoroughness, tests }: R
 
 /**
  * A GPU runs every test whole, so none may be far larger than the target. It cannot disturb roundings, so it cannot
- * tell where the reference's long sums of like terms go wrong; such values are for the emulator, or for small sizes.
+ * tell where the reference's long sums of like terms go wrong; so it gets unusual values only of the kinds that
+ * the emulator has not compared, at the smallest sizes.
  */
-function forGpu(task: Task, tests: ReadonlyArray<Test>, isAlone: boolean): Array<Test> {
-  const bytesAt = (sizes: Sizes) => task.callAt(sizes).buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0)
+function forGpu(task: Task, tests: ReadonlyArray<Test>, inspected: ReadonlyArray<Trial>): Array<Test> {
+  const bytesAt = (sizes: Sizes) => bytesOfAll(task.callAt(sizes))
   const room = Math.max(2 ** 30, 2.5 * bytesAt(task.contract.sizes))
-  return tests.filter(({ sizes, inputs, given }) => {
-    if (given !== undefined) return true
-    return inputs === "ordinary" ? bytesAt(sizes) <= room : isAlone && bytesAt(sizes) < 2 ** 18
+  const done = new Set(passedOf(inspected).flatMap(({ test, compared }) => (compared > 0 ? [test.inputs] : [])))
+  return tests.filter((test) => {
+    if (test.given !== undefined) return true
+    if (bytesAt(test.sizes) > room) return false
+    if (test.inputs === "ordinary") return true
+    const isSmallest = test === tests.find(({ inputs }) => inputs === test.inputs)
+    return !done.has(test.inputs) && (isSmallest || bytesAt(test.sizes) < 2 ** 18)
   })
 }
 
@@ -127,7 +131,9 @@ function report(
     const { test, outcome } = failed
     const at = [
       showScope(test.sizes),
-      ["values", "precision"].includes(outcome.kind) && !test.given ? `with ${describeInputs(test.inputs)}` : "",
+      ["values", "precision"].includes(outcome.kind) && !test.given
+        ? `with ${describeInputs(outcome.inputs ?? test.inputs)}`
+        : "",
     ]
     const setting = [test.name === undefined ? "" : `in ${test.name}`, ...at].filter((part) => part !== "").join(", ")
     const reason = setting === "" ? outcome.reason : `${outcome.reason} [${setting}]`
@@ -141,8 +147,10 @@ function report(
   const unanswered = trials.filter(
     ({ outcome }) => outcome.status === "skipped" && outcome.cause === "reference",
   ).length
+  const leftOut = uncompared(trials).length
   const notes = [
     ...given,
+    ...(leftOut > 0 ? [`On ${leftOut} kinds of input no outputs were compared: the allowed sizes are too large.`] : []),
     ...(excused > 0
       ? [`${excused} integer outputs differ from the task's, each where rounding decides the answer.`]
       : []),

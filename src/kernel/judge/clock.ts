@@ -10,7 +10,7 @@ import type { GpuProfile } from "../../gpu/estimate/gpus.ts"
 import { estimateTime } from "../../gpu/estimate/model.ts"
 import type { Conditions } from "../../gpu/timing/device-bench.ts"
 import { CandidateError } from "../program.ts"
-import { Recent } from "../trial/recent.ts"
+import { recent } from "../recent.ts"
 import type { Method, RequestOf, Submission } from "./judge.ts"
 import { isNarrower } from "./precision.ts"
 import type { Standing, Timing } from "./reports.ts"
@@ -34,7 +34,7 @@ const timedFlipRate = 0.005
 
 /** Times versions of one task's kernel at its target size, by measurement or by estimate. */
 export class Clock {
-  private readonly estimates = new Recent<Effect.Effect<Estimate, Failure>>(4096)
+  private readonly estimates = recent<Effect.Effect<Estimate, Failure>>({ max: 4096 })
 
   constructor(
     private readonly stations: Stations,
@@ -96,7 +96,7 @@ export class Clock {
       const kernel = yield* attempt(() => station.task.runnable(program, station.task.contract.sizes))
       const counting = station.pool.run("profile", { test: targetOf(station), kernel })
       const estimating = Effect.flatMap(counting, (counts) => attempt(() => estimateTime(counts, this.gpu)))
-      return yield* this.estimates.obtain(digest(program.compiled.ptx, kernel.geometry), () =>
+      return yield* this.estimates(digest(program.compiled.ptx, kernel.geometry), () =>
         once(blameCandidate(estimating)),
       )
     }).pipe(blameCandidate)
@@ -162,5 +162,7 @@ function estimated(estimate: Estimate): Timing {
 function standingOf(estimate: Estimate, baseline: Estimate, threshold: number): Standing {
   const isFaster = isEstimatedFaster(estimate, baseline, threshold)
   const verdict = isFaster ? "faster" : isEstimatedFaster(baseline, estimate, threshold) ? "slower" : "same"
-  return { ...estimated(estimate), speedup: baseline.timeMs / estimate.timeMs, verdict }
+  // A lower bound on a time is no evidence of a gain.
+  const speedup = Math.min(baseline.timeMs / estimate.timeMs, estimate.lowerBound ? 1 : Infinity)
+  return { ...estimated(estimate), speedup, verdict }
 }

@@ -6,8 +6,8 @@ import { InputError } from "../../base/errors.ts"
 import { once } from "../../base/once.ts"
 import type { Devices } from "../../gpu/devices.ts"
 import type { Toolchain } from "../../gpu/toolchain/toolchain.ts"
+import { recent } from "../recent.ts"
 import type { TaskSource } from "../task-source.ts"
-import { Recent } from "../trial/recent.ts"
 import { admit, admitTest } from "./admit.ts"
 import { check } from "./check.ts"
 import { Clock } from "./clock.ts"
@@ -29,8 +29,8 @@ export const localJudge = (options: WorkbenchOptions = {}): Layer.Layer<Judge, n
         const stations = yield* stationsFor(source)
         return { stations, findings: once(admit(stations)), clock: new Clock(stations, gpu) }
       })
-      const tasks = new Recent<ReturnType<typeof prepare>>(64)
-      const prepared = (source: TaskSource) => tasks.obtain(digest(source), () => once(prepare(source)))
+      const tasks = recent<ReturnType<typeof prepare>>({ max: 64 })
+      const prepared = (source: TaskSource) => tasks(digest(source), () => once(prepare(source)))
 
       return {
         admit: Effect.fnUntraced(function* ({ task: source, tests }) {

@@ -9,7 +9,12 @@ const narrowUses = [
 
 const doubleArithmetic = /\b(add|sub|mul|fma|div|atom|red)\.[\w.]*\bf64/
 
-/** Whether a candidate computes in a narrower type than the task does. It may, but its rounding then excuses nothing. */
+const rounding = /\b(add|sub|mul|fma|div|rcp|r?sqrt|ex2|lg2|sin|cos|tanh|cvt|w?mma)\.[\w.]*\bb?f(16|32|64)/
+
+/**
+ * Whether a candidate computes in a narrower type than the task does, or rounds where the task is exact. It may, but
+ * its rounding then excuses nothing.
+ */
 export const isNarrower = (candidatePtx: string, taskPtx: string): boolean =>
-  narrowUses.some((use) => use.test(candidatePtx) && !use.test(taskPtx)) ||
+  [...narrowUses, rounding].some((use) => use.test(candidatePtx) && !use.test(taskPtx)) ||
   (doubleArithmetic.test(taskPtx) && !doubleArithmetic.test(candidatePtx))

@@ -11,7 +11,7 @@ import type { Toolchain } from "../../gpu/toolchain/toolchain.ts"
 import type { ServeOptions } from "../../runtime/jobs/answer.ts"
 import { connect, loadBullmq } from "../../runtime/jobs/connect.ts"
 import { serveRoute } from "../../runtime/jobs/server.ts"
-import { Recent } from "../trial/recent.ts"
+import { recent } from "../recent.ts"
 import { emulatorRoute, handlersOf, type Settings } from "./jobs.ts"
 import { Judge } from "./judge.ts"
 import { localJudge } from "./local.ts"
@@ -45,9 +45,9 @@ const serveModel = Effect.fnUntraced(function* (model: Selection, { concurrency,
     select: () => Effect.succeed(model),
   })
   // The processes are the pools', so a judge that is dropped leaves nothing to close.
-  const judges = new Recent<Effect.Effect<Judge["Service"]>>(16)
+  const judges = recent<Effect.Effect<Judge["Service"]>>({ max: 16 })
   const judgeFor = ({ gpu, timePerTest }: Settings) =>
-    judges.obtain(digest(gpu, timePerTest), () =>
+    judges(digest(gpu, timePerTest), () =>
       once(
         Layer.buildWithMemoMap(localJudge({ gpu, timePerTest }), Layer.makeMemoMapUnsafe(), Scope.makeUnsafe()).pipe(
           Effect.map(Context.get(Judge)),

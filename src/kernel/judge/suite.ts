@@ -1,3 +1,4 @@
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import { attempt } from "../../base/attempt.ts"
@@ -5,7 +6,8 @@ import type { EnvironmentError } from "../../base/errors.ts"
 import type { Sizes } from "../file/contract.ts"
 import type { Program } from "../program.ts"
 import { volume } from "../tests/landmarks.ts"
-import type { TrialOutcome } from "../trial/outcome.ts"
+import { unlessRefused } from "../tests/size-space.ts"
+import { skipped, type TrialOutcome } from "../trial/outcome.ts"
 import type { Runnable } from "../trial/rig.ts"
 import { isNarrower } from "./precision.ts"
 import { caseOf, type Station, type Test } from "./station.ts"
@@ -22,7 +24,23 @@ const hasFailed = (trial: Trial): trial is FailedTrial => "reason" in trial.outc
 /** A slight error on unusual values is often the edge of a fault that another small test shows whole. */
 const isPlain = ({ test, outcome }: FailedTrial) => outcome.kind !== "precision" || test.inputs === "ordinary"
 
-const isSmall = ({ sizes }: Test) => volume(Object.values(sizes)) <= 2e5
+const volumeOf = ({ sizes }: Test) => volume(Object.values(sizes))
+
+const isSmall = (test: Test) => volumeOf(test) <= 2e5
+
+const wasTooLarge = ({ outcome }: Trial) =>
+  outcome.status === "skipped" ? outcome.cause === "size" : outcome.status === "passed" && outcome.coverage === "safety"
+
+/** The smallest test of each kind of input that was only ever too large for its outputs to be compared. */
+export const uncompared = (trials: ReadonlyArray<Trial>): Array<Test> =>
+  Object.values(
+    Arr.groupBy(
+      trials.filter(({ test }) => test.given === undefined),
+      ({ test }) => test.inputs,
+    ),
+  )
+    .filter((kind) => kind.every(wasTooLarge))
+    .map((kind) => kind.map(({ test }) => test).reduce((a, b) => (volumeOf(b) < volumeOf(a) ? b : a)))
 
 /** The failure that tells most, if there is any. */
 export function clearestFailure(trials: ReadonlyArray<Trial>): FailedTrial | undefined {
@@ -49,8 +67,23 @@ export class Suite {
     }
   }
 
-  /** In order, until one fails plainly. Those under way are left to finish, because to stop one costs its worker. */
+  /** A kind of input whose tests all prove too large for their outputs to be compared is tried at smaller sizes. */
   run(tests: ReadonlyArray<Test>): Effect.Effect<Array<Trial>, EnvironmentError> {
+    return Effect.gen({ self: this }, function* () {
+      const trials: Array<Trial> = []
+      for (let next = tests; next.length > 0 && !trials.some(hasFailed);) {
+        trials.push(...(yield* this.untilFailure(next)))
+        next = uncompared(trials).flatMap((test) => {
+          const sizes = this.station.task.sizes.below(test.sizes)
+          return sizes === undefined ? [] : [{ ...test, sizes }]
+        })
+      }
+      return trials
+    })
+  }
+
+  /** In order, until one fails plainly. Those under way are left to finish, because to stop one costs its worker. */
+  private untilFailure(tests: ReadonlyArray<Test>): Effect.Effect<Array<Trial>, EnvironmentError> {
     const failures: Array<FailedTrial> = []
     const unlessDecided = (test: Test) =>
       Effect.gen({ self: this }, function* () {
@@ -95,7 +128,9 @@ export class Suite {
     return Effect.gen({ self: this }, function* () {
       const { station, rules, taskRaces } = this
       const candidate = attempt(() => station.task.runnable(this.program, test.sizes))
-      const testCase = caseOf(station, test)
+      // The tests were planned for the device, whose limits need not be those of the emulator beside it.
+      const testCase = unlessRefused(() => caseOf(station, test))
+      if (testCase === undefined) return { test, outcome: skipped("size") }
       const run = (runnable: Runnable) =>
         station.pool.run("trial", { test: testCase, candidate: runnable, rules, taskRaces }, { affinity: testCase.key })
       const tried = yield* Effect.result(Effect.flatMap(candidate, run))
@@ -106,7 +141,7 @@ export class Suite {
       // The candidate is to blame only where the task's own kernel gets through.
       const own = yield* run(testCase.reference).pipe(Effect.catchTag("WorkerError", () => Effect.undefined))
       if (own === undefined || (own.status === "skipped" && own.cause === "reference") || "reason" in own) {
-        return { test, outcome: { status: "skipped", cause: "reference" } } as const
+        return { test, outcome: skipped("reference") }
       }
       const isOurs = error._tag === "WorkerError" && error.kind !== "hang" && station.info.inspects
       const kind = error._tag === "WorkerError" && error.kind === "hang" ? "endless" : "driver"

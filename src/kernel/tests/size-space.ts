@@ -1,6 +1,7 @@
 import { InputError } from "../../base/errors.ts"
 import { type Contract, scopeAt, type Sizes } from "../file/contract.ts"
 import { conjuncts, type Expression, type Scope } from "../file/expression.ts"
+import { volume } from "./landmarks.ts"
 
 /** How many values the search may try before it gives a wish up. */
 const maxSteps = 20_000
@@ -56,6 +57,12 @@ export class SizeSpace {
       if (found !== undefined) return Object.fromEntries(this.names.map((name) => [name, found[name] as number]))
     }
     return undefined
+  }
+
+  /** Allowed sizes of about a quarter of these each, if any smaller ones are allowed. */
+  below(sizes: Sizes): Sizes | undefined {
+    const found = this.nearest(Object.fromEntries(this.names.map((name) => [name, Math.ceil(Number(sizes[name]) / 4)])))
+    return found && volume(Object.values(found)) < volume(Object.values(sizes)) ? found : undefined
   }
 
   private assign(

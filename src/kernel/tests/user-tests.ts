@@ -1,11 +1,12 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import { createHash } from "node:crypto"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { checkOptions, rules } from "../../base/options.ts"
 import { readInputFile } from "../../base/text-file.ts"
-import { type Arguments, type BoundArguments, bindArguments, encodeBuffer, type Interface } from "../arguments.ts"
+import { type Arguments, bindArguments, encodeBuffer, type Interface, type Supplied } from "../arguments.ts"
 import { parseNpy } from "./npy.ts"
 
 /** A test of the user's own. Every candidate must pass it, beside the hidden ones. */
@@ -32,6 +33,10 @@ export const EncodedTest = Schema.Struct({
 })
 export type EncodedTest = typeof EncodedTest.Type
 
+/** A short stand-in for buffers' contents, in a key. */
+export const fingerprints = (buffers: EncodedTest["given"] = {}): ReadonlyArray<string> =>
+  Object.entries(buffers).map(([name, bytes]) => `${name} ${createHash("sha256").update(bytes).digest("hex")}`)
+
 const testRules = { name: rules.text, sizes: rules.object, inputs: rules.object, expected: rules.object }
 const maxFileBytes = 2 ** 31 - 1
 
@@ -44,7 +49,7 @@ export const encodeTest = Effect.fnUntraced(function* (
   yield* attempt(() => checkOptions(name, test, testRules))
   const [inputs, expected] = [yield* readFiles(test.inputs), yield* readFiles(test.expected)]
   return yield* attempt(() => {
-    const { call, scope, given }: BoundArguments = bindArguments(name, kernel, { ...test.sizes, ...inputs })
+    const { call, scope, given } = bindArguments(name, kernel, { ...test.sizes, ...inputs })
     const outputs = Object.entries(expected).map(([output, value]) => {
       const buffer = call.buffers.find((each) => each.name === output && each.role !== "in")
       if (buffer !== undefined) return [output, encodeBuffer(name, buffer, value)] as const
@@ -55,7 +60,7 @@ export const encodeTest = Effect.fnUntraced(function* (
 })
 
 const readFiles = Effect.fnUntraced(function* (values: KernelTest["inputs"] = {}) {
-  const read: Record<string, Arguments[string]> = {}
+  const read: Record<string, Supplied> = {}
   for (const [name, value] of Object.entries(values)) {
     if (typeof value !== "string") read[name] = value
     else {

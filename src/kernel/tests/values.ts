@@ -111,6 +111,10 @@ export interface Jitter {
   readonly includesNarrow: boolean
 }
 
+/** Whether `jitterPattern` moves a buffer's values on any device. */
+export const isJittered = ({ role, fill, element }: CallBuffer): boolean =>
+  role !== "out" && fill === undefined && element.fields.some(({ type }) => type === "f32" || type === "f64")
+
 /** The same inputs after a rounding error each. */
 export function jitterPattern(pattern: Uint8Array, buffer: CallBuffer, jitter: Jitter): Uint8Array {
   if (buffer.role === "out" || buffer.fill !== undefined) return pattern

@@ -1,7 +1,7 @@
-import { bytesIn } from "../call.ts"
+import { bytesOfAll } from "../call.ts"
+import { recent } from "../recent.ts"
 import type { InputKind } from "../tests/values.ts"
 import { Oracle } from "./oracle.ts"
-import { Recent } from "./recent.ts"
 import type { Contents, Fault, Rig } from "./rig.ts"
 import {
   bufferWork,
@@ -13,25 +13,45 @@ import {
   windowsOver,
 } from "./test-case.ts"
 
+/** The inputs that a test is run on, and how many of the reference's outputs were seen not to be finite there. */
+interface Grounds {
+  readonly inputs: InputKind
+  readonly contents: Contents
+  readonly nonFinite: number
+}
+
+export interface WholeAnswer extends Grounds {
+  readonly kind: "whole"
+  readonly oracle: Oracle
+  readonly work: number
+}
+
+/** The test is too large for the emulator to run whole. */
+export interface LargeAnswer extends Grounds {
+  readonly kind: "large"
+  readonly forecast: Forecast
+}
+
 /** What the reference makes of a test. */
-export type Answer =
-  | { readonly kind: "whole"; readonly oracle: Oracle; readonly work: number }
-  | { readonly kind: "large"; readonly contents: Contents; readonly forecast: Forecast }
-  | { readonly kind: "none"; readonly fault: Fault | undefined }
+export type Answer = WholeAnswer | LargeAnswer | { readonly kind: "none"; readonly fault: Fault | undefined }
 
 /** A GPU's outputs are compared whole up to this size. */
 const maxWindowBytes = 2 ** 29
 
-const answers = new Recent<Answer>(2 ** 29)
+/** What the first block of a large launch wrote is looked for in so much of each output. */
+const glimpseBytes = 2 ** 18
+
+const answers = recent<{ readonly answer: Answer; readonly bytes: number }>({
+  maxSize: 2 ** 29,
+  sizeCalculation: ({ bytes }) => bytes,
+})
 
 /** Computed once for as long as it fits in this worker's memory. */
 export const answerTo = (rig: Rig, test: TestCase): Answer =>
-  answers.obtain(
-    `${test.key} ${test.effort}`,
-    () => computeAnswer(rig, test),
-    (answer) =>
-      answer.kind === "whole" ? 4 * test.call.buffers.reduce((sum, each) => sum + bytesIn(each), 0) : 2 ** 22,
-  )
+  answers(`${test.key} ${test.effort}`, () => {
+    const answer = computeAnswer(rig, test)
+    return { answer, bytes: answer.kind === "whole" ? 2 ** 10 + 4 * bytesOfAll(test.call) : 2 ** 22 }
+  }).answer
 
 /**
  * Inputs at which the reference does not stay finite are outside the contract. Positive ones are tried instead, so that
@@ -39,30 +59,31 @@ export const answerTo = (rig: Rig, test: TestCase): Answer =>
  */
 function computeAnswer(rig: Rig, test: TestCase): Answer {
   const answer = answerWith(rig, test, test.inputs)
-  const nonFinite = answer.kind === "whole" ? answer.oracle.countNonFinite() : 0
-  if (answer.kind !== "whole" || nonFinite === 0) return answer
+  if (answer.kind === "none" || answer.nonFinite === 0) return answer
   const second = answerWith(rig, test, "positive")
-  if (second.kind === "whole" && second.oracle.countNonFinite() < nonFinite / 2) return second
-  return nonFinite < answer.oracle.size ? answer : { kind: "none", fault: undefined }
+  if (second.kind === answer.kind && second.nonFinite < answer.nonFinite / 2) return second
+  return answer.kind === "large" || answer.nonFinite < answer.oracle.size ? answer : { kind: "none", fault: undefined }
 }
 
 function answerWith(rig: Rig, test: TestCase, inputs: InputKind): Answer {
   const { reference, effort, seed } = test
   const contents = contentsOf(test, inputs)
   const options = { earlier: earlierContents(test), instructionBudget: 1e6 + 4 * effort }
+  const lastRun = (maxBytes: number, pieces: number) =>
+    new Oracle(rig, reference, { contents, windows: windowsOver(test.call, maxBytes, pieces), seed, options })
+  const large = (forecast: Forecast): Answer => {
+    return { kind: "large", inputs, contents, forecast, nonFinite: lastRun(glimpseBytes, 2).countNonFinite() }
+  }
+
   const expected = rig.device.inspector && forecast(rig, reference, contents, effort / 2)
   if (expected !== undefined) {
     if (expected.fault !== undefined && expected.blockWork < Infinity) return { kind: "none", fault: expected.fault }
-    if (expected.work + bufferWork(test.call) > effort) return { kind: "large", contents, forecast: expected }
+    if (expected.work + bufferWork(test.call) > effort) return large(expected)
   }
   const { fault, work } = rig.run(reference, contents, options)
-  if (fault?.kind === "endless" && expected !== undefined) return { kind: "large", contents, forecast: expected }
+  if (fault?.kind === "endless" && expected !== undefined) return large(expected)
   const damage = fault ?? rig.strayStores(contents)
   if (damage !== undefined) return { kind: "none", fault: damage }
-  const windows = windowsOver(test.call, maxWindowBytes, 1024)
-  return {
-    kind: "whole",
-    work,
-    oracle: new Oracle(rig, reference, { contents, windows, seed, options }, rig.read(windows)),
-  }
+  const oracle = lastRun(maxWindowBytes, 1024)
+  return { kind: "whole", inputs, contents, work, oracle, nonFinite: oracle.countNonFinite() }
 }

@@ -1,6 +1,8 @@
-import type { Random } from "../../base/random.ts"
+import { Random } from "../../base/random.ts"
 import type { Dimensions } from "../file/launch.ts"
 import type { Range } from "./ranges.ts"
+import type { Contents, Rig, Runnable, RunReport } from "./rig.ts"
+import { checkedCost, type TestCase } from "./test-case.ts"
 
 const linear = ([x = 0, y = 0, z = 0]: ReadonlyArray<number>, [width, height]: Dimensions) =>
   x + width * (y + height * z)
@@ -13,6 +15,21 @@ export function sampleBlocks(grid: Dimensions, count: number, random: Random): A
   const others = Array.from({ length: count }, () => grid.map((extent) => random.int(0, extent)))
   const [last = 0, first = 0, ...rest] = [...corners, ...others].map((block) => linear(block, grid))
   return [...new Set([last, first, Math.min(1, last), ...rest])].slice(0, count)
+}
+
+/** Runs as many telling blocks with the checks on as `effort` pays for. An `endless` fault is not to be trusted. */
+export function runSample(
+  rig: Rig,
+  runnable: Runnable,
+  contents: Contents,
+  { effort, seed }: Pick<TestCase, "effort" | "seed">,
+  blockWork: number,
+  maxBlocks = 12,
+): RunReport & { readonly blocks: ReadonlyArray<number> } {
+  const count = Math.max(1, Math.min(maxBlocks, Math.floor(effort / (2 * checkedCost * blockWork))))
+  const blocks = sampleBlocks(runnable.geometry.grid, count, new Random(seed))
+  const instructionBudget = 1e6 + 10 * count * blockWork
+  return { ...rig.run(runnable, contents, { blocks, checks: true, instructionBudget, scheduleSeed: 1 + seed }), blocks }
 }
 
 /** The first block's neighbour along each axis; undefined where there is none. */

@@ -1,12 +1,12 @@
 import type { Device } from "../../gpu/driver/device.ts"
 import { bytesIn } from "../call.ts"
 import { answerTo } from "./answer.ts"
+import { runSample } from "./block-sample.ts"
 import type { Outputs } from "./expectation.ts"
-import type { Oracle, Rules } from "./oracle.ts"
+import { Oracle, type Rules } from "./oracle.ts"
 import { gather } from "./ranges.ts"
 import { type Fault, Rig } from "./rig.ts"
-import { runSample } from "./sampled-trial.ts"
-import { contentsOf, type TestCase } from "./test-case.ts"
+import { contentsOf, type TestCase, windowsOver } from "./test-case.ts"
 import { faultOf, fitsOn } from "./trial.ts"
 
 export interface ExaminationRequest {
@@ -49,6 +49,7 @@ export function examine({ test, rules, expected }: ExaminationRequest, device: D
     return "mismatch" in agreement ? agreement.mismatch.reason : undefined
   }
   const { fault, usesAtomics } = rig.run(test.reference, contents, { ...options, checks: true })
+  const glance = new Oracle(rig, test.reference, { ...oracle.setting, windows: windowsOver(test.call, 2 ** 16, 16) })
   const schedules = fault?.kind === "race" || usesAtomics || !device.inspector ? [1, 2, 3] : []
   const instability = schedules.map((scheduleSeed) => {
     const shuffled = rig.run(test.reference, contents, { ...options, scheduleSeed })
@@ -61,15 +62,29 @@ export function examine({ test, rules, expected }: ExaminationRequest, device: D
     isAnswered: true,
     untouched: windows.filter(({ buffer }, i) => buffer.length > 0 && isSame(i)).map(({ buffer }) => buffer.name),
     instability: instability.find((mismatch) => mismatch !== undefined),
-    impostor: expected ? undefined : impostors(rig, oracle, initial).find(([, outputs]) => !mismatchOf(outputs))?.[0],
-    disagreement:
-      expected &&
-      mismatchOf(windows.map(({ buffer }, i) => expected[buffer.name] ?? (oracle.expected[i] as Uint8Array))),
+    impostor: expected ? undefined : impostorFor(rig, glance, rules),
+    disagreement: expected && mismatchOf(asClaimed(expected, oracle, initial)),
   }
 }
 
-function impostors(rig: Rig, oracle: Oracle, initial: Outputs): ReadonlyArray<readonly [string, Outputs]> {
+/** The reference's outputs with the user's in their place, except where it leaves an `out` buffer as it was. */
+function asClaimed(claimed: Readonly<Record<string, Uint8Array>>, oracle: Oracle, initial: Outputs): Outputs {
+  return oracle.setting.windows.map(({ buffer: { name, role, element }, ranges }, i) => {
+    const [before, after] = [Buffer.from(initial[i] as Uint8Array), oracle.expected[i] as Uint8Array]
+    if (claimed[name] === undefined) return after
+    const bytes = gather(claimed[name], ranges, element.bytes)
+    for (let at = 0; role === "out" && at < bytes.length; at += element.bytes) {
+      const end = at + element.bytes
+      if (before.compare(after, at, end, at, end) === 0) before.copy(bytes, at, at, end)
+    }
+    return bytes
+  })
+}
+
+/** What a kernel does that does next to nothing, and yet agrees with the oracle. */
+function impostorFor(rig: Rig, oracle: Oracle, rules: Rules): string | undefined {
   const { windows, contents } = oracle.setting
+  const initial = rig.initial(windows, contents)
   const copies = rig.call.buffers.flatMap((input, i) => {
     if (input.role === "out" || windows.some(({ buffer }) => bytesIn(buffer) !== bytesIn(input))) return []
     const outputs = windows.map(({ buffer, ranges }) => gather(contents[i] as Uint8Array, ranges, buffer.element.bytes))
@@ -78,10 +93,11 @@ function impostors(rig: Rig, oracle: Oracle, initial: Outputs): ReadonlyArray<re
   const constant = windows.map(({ buffer: { element }, ranges }, i) =>
     gather((oracle.expected[i] as Uint8Array).subarray(0, element.bytes), ranges, element.bytes),
   )
-  return [
+  const impostors: ReadonlyArray<readonly [string, Outputs]> = [
     ["does nothing", initial],
     ["writes only zeros", initial.map((bytes) => new Uint8Array(bytes.length))],
     ...(windows.every(({ buffer }) => buffer.length > 8) ? [["writes one constant", constant] as const] : []),
     ...copies,
   ]
+  return impostors.find(([, outputs]) => "excused" in oracle.judge(rig, { outputs }, rules))?.[0]
 }

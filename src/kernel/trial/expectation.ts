@@ -59,7 +59,7 @@ export interface Difference {
   readonly excused: number
   /** No rounding could explain it: a NaN, an element left unwritten, or one that had to be. */
   readonly isHopeless: boolean
-  /** Every error is within the leeway's factor. */
+  /** They are floats, and every error is within the leeway's factor. */
   readonly isWithinFactor: boolean
 }
 
@@ -123,7 +123,7 @@ export class Expectation {
     const isPoisoned = this.window.buffer.role === "out"
     const wrong: Array<number> = []
     const hopeless: Array<number> = []
-    let [allowed, excused, isWithinFactor] = [0, 0, true]
+    let [allowed, excused, isWithinFactor] = [0, 0, isFloat(type)]
 
     for (let i = 0, at = first; i < length; i++, at += step) {
       const [want, have] = [values[at] as number, got[at] as number]
@@ -132,20 +132,18 @@ export class Expectation {
       const error = Math.abs(have - want)
       const isOffLimits = isPoisoned && this.isUntouched(expected, i)
       const isUnwritten = isPoisoned && this.isUntouched(actual, i)
-      if (isOffLimits || isUnwritten) {
-        if (isOffLimits === isUnwritten) continue
-        // A one-byte result may equal the poison by chance, and is then judged like any other.
-        if (scalarBytes(type) > 1) {
-          hopeless.push(i)
-          continue
-        }
+      if (isOffLimits && isUnwritten) continue
+      // A result of one or two bytes may equal a finite poison by chance, and is then judged like any other.
+      if ((isOffLimits || isUnwritten) && (scalarBytes(type) > 2 || Number.isNaN(error))) {
+        hopeless.push(i)
+        continue
       }
       if (allowance === undefined) {
         if (spread?.[i] || ownSpread?.[i]) {
           excused++
           continue
         }
-      } else if (!isOffLimits && !isUnwritten) {
+      } else {
         if (Number.isNaN(want) || (error <= limit && limit < Infinity)) continue
         const isNear = error <= factor * limit && error < Infinity
         if (isNear && (own === "unknown" || error <= limit + (ownSpread?.[i] ?? 0))) continue

@@ -3,7 +3,7 @@ import type { Call, CallBuffer } from "../call.ts"
 import type { Tolerance } from "../file/contract.ts"
 import { isFloat } from "../signature/element.ts"
 import { numbersIn } from "../signature/scalars.ts"
-import { columnsOf, jitterPattern } from "../tests/values.ts"
+import { columnsOf, isJittered, jitterPattern } from "../tests/values.ts"
 import { type Difference, type Expectation, expectationsOf, type Outputs, Spread, type Window } from "./expectation.ts"
 import { describeMismatch, type Mismatch } from "./mismatch.ts"
 import type { Contents, Rig, Runnable, RunOptions } from "./rig.ts"
@@ -43,19 +43,21 @@ const amplitudeOf = (run: number, isInteger: boolean) => (run < (isInteger ? 2 :
  * widen it, so stopping as soon as a candidate agrees gives the verdict that all the runs would.
  */
 export class Oracle {
+  readonly expected: Outputs
   private readonly expectations: ReadonlyArray<Expectation>
   /** Disturbed runs so far. Floats and integers need different ones: an exact tie must not excuse an integer. */
   private readonly runs = { floats: 0, integers: 0 }
 
+  /** The reference has just been run in this setting, and the rig holds its outputs. */
   constructor(
     rig: Rig,
     private readonly reference: Runnable,
     readonly setting: Setting,
-    readonly expected: Outputs,
   ) {
     const { windows, contents } = setting
     const scale = Math.max(0, ...rig.call.buffers.map((buffer, i) => inputScale(buffer, contents[i] as Uint8Array)))
-    this.expectations = expectationsOf(windows, rig.initial(windows, contents), expected, scale)
+    this.expected = rig.read(windows)
+    this.expectations = expectationsOf(windows, rig.initial(windows, contents), this.expected, scale)
   }
 
   /** How many scalars are compared. */
@@ -70,16 +72,16 @@ export class Oracle {
   judge(rig: Rig, claim: Claim, rules: Rules): Agreement {
     const { outputs, source } = claim
     const actualOf = ({ index }: Expectation) => outputs[index] as Uint8Array
-    const factor = rules.isNarrower ? 1 : reorderingFactor(termsOf(rig.call))
+    const factor = rules.isNarrower || rules.stated ? 1 : reorderingFactor(termsOf(rig.call))
     const canDisturb = source !== undefined && rig.device.inspector !== undefined
+    // Where it has no inputs to move, the reference may compute an edge exactly, and so never be seen to flip there.
+    const ownFlipsCount = !rules.isNarrower && !rig.call.buffers.some(isJittered)
     const own = new Map<Expectation, Spread>()
     let [open, excused, ownRuns] = [this.expectations, 0, 0]
 
     while (true) {
       const differences = open.map((expectation) => {
-        const leeway = rules.stated
-          ? { stated: rules.stated, factor: 1, own: own.get(expectation) }
-          : { stated: undefined, factor, own: canDisturb ? own.get(expectation) : ("unknown" as const) }
+        const leeway = { stated: rules.stated, factor, own: canDisturb ? own.get(expectation) : ("unknown" as const) }
         return { expectation, difference: expectation.compare(actualOf(expectation), leeway) }
       })
       const isSettled = ({ expectation, difference }: (typeof differences)[number]) =>
@@ -93,7 +95,8 @@ export class Oracle {
       const { expectation, difference } = first
       open = unsettled.map((each) => each.expectation)
       const kind = isFloats(expectation) ? "floats" : "integers"
-      const mayAskOwn = canDisturb && !rules.isNarrower && ownRuns < disturbedRuns && difference.isWithinFactor
+      const isExplicable = kind === "floats" ? difference.isWithinFactor : ownFlipsCount
+      const mayAskOwn = canDisturb && ownRuns < disturbedRuns && isExplicable
       if (isLost(difference, expectation, this.runs[kind]) || (this.runs[kind] >= disturbedRuns && !mayAskOwn)) {
         return { mismatch: describeMismatch(expectation, actualOf(expectation), difference) }
       }
@@ -101,7 +104,7 @@ export class Oracle {
         const roundingSeed = 1 + deriveSeed(this.setting.seed, "own", ownRuns++)
         const again = this.disturb(rig, source.runnable, this.setting.contents, { ...source.options, roundingSeed })
         if (again === undefined) continue
-        for (const each of open) {
+        for (const each of ownFlipsCount ? open : open.filter(isFloats)) {
           const spread = own.get(each) ?? new Spread(each.column, numbersIn(actualOf(each), each.column.type))
           own.set(each, spread)
           spread.absorb(again[each.index] as Uint8Array, spreadFactor)
@@ -142,8 +145,7 @@ const isFloats = ({ column }: Expectation) => isFloat(column.type)
 
 /** More runs would not help: they excuse the odd element, not a quarter of them all. */
 const isLost = ({ wrong, isHopeless, isWithinFactor }: Difference, expectation: Expectation, runs: number) =>
-  isHopeless ||
-  (runs >= 4 && wrong.length > Math.max(32, expectation.length / 4) && !(isFloats(expectation) && isWithinFactor))
+  isHopeless || (runs >= 4 && wrong.length > Math.max(32, expectation.length / 4) && !isWithinFactor)
 
 function inputScale(buffer: CallBuffer, pattern: Uint8Array): number {
   const scales = columnsOf(buffer.element).map(({ type, first, step }) => {

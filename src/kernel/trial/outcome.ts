@@ -1,8 +1,9 @@
+import type { InputKind } from "../tests/values.ts"
 import type { Mismatch } from "./mismatch.ts"
 import type { Fault } from "./rig.ts"
 
 /** How much of a test was done: every output, the outputs of some blocks, or only the safety of some blocks. */
-export type Coverage = "full" | "sampled" | "safety"
+type Coverage = "full" | "sampled" | "safety"
 
 export type TrialOutcome =
   | { readonly status: "passed"; readonly coverage: Coverage; readonly compared: number; readonly excused: number }
@@ -10,6 +11,8 @@ export type TrialOutcome =
       readonly status: "rejected" | "undecided"
       readonly kind: Fault["kind"] | Mismatch["kind"]
       readonly reason: string
+      /** The kind that it was run on, which is not the test's where the reference does not stay finite on those. */
+      readonly inputs?: InputKind
     }
   /** The test is too large for this device, or the task's own kernel has no answer to it. */
   | { readonly status: "skipped"; readonly cause: "size" | "reference" }

@@ -2,12 +2,12 @@ import type { Device } from "../../gpu/driver/device.ts"
 import type { LaunchCounts } from "../../gpu/estimate/counts.ts"
 import { profileLaunch } from "../../gpu/estimate/profile.ts"
 import type { Compiled } from "../../gpu/toolchain/compilation.ts"
-import { Recent } from "./recent.ts"
+import { recent } from "../recent.ts"
 import { type Contents, Rig, type Runnable } from "./rig.ts"
 import { contentsOf, type TestCase } from "./test-case.ts"
 
 /** Every candidate of a task is profiled on the same inputs. */
-const inputs = new Recent<Contents>(4)
+const inputs = recent<Contents>({ max: 4 })
 
 /** What a kernel does at the test's size, counted on the emulator for an estimate of its time. */
 export function profile(
@@ -19,7 +19,7 @@ export function profile(
   rig.load(
     kernel,
     launch,
-    inputs.obtain(test.key, () => contentsOf(test, test.inputs)),
+    inputs(test.key, () => contentsOf(test, test.inputs)),
   )
   return profileLaunch(device, launch, kernel.compiled)
 }

@@ -4,10 +4,10 @@ import type { DeviceBuffer, Kernel, Launch, Loadable } from "../../gpu/driver/ke
 import type { Finding, InspectorOptions } from "../../gpu/emulator/inspector.ts"
 import { bytesIn, type Call, type CallBuffer } from "../call.ts"
 import type { Geometry } from "../file/launch.ts"
+import { recent } from "../recent.ts"
 import { encodeScalars } from "../signature/scalars.ts"
 import type { Outputs, Window } from "./expectation.ts"
 import { gather, type Range, sizeOf } from "./ranges.ts"
-import { Recent } from "./recent.ts"
 
 /** A compiled kernel with its launch at one call's sizes. */
 export interface Runnable {
@@ -17,7 +17,7 @@ export interface Runnable {
   readonly geometry: Geometry
   /** The symbol of each buffer that is a `__constant__` array. */
   readonly constants: Readonly<Record<string, string>>
-  /** Its `__device__` variables. With `isOwn` the task lacks one, so no launch may change it. */
+  /** The `__device__` variables that it may write. With `isOwn` the task does not, so no launch may change it. */
   readonly variables: ReadonlyArray<{ readonly name: string; readonly symbol: string; readonly isOwn: boolean }>
 }
 
@@ -46,7 +46,10 @@ export interface RunReport {
 /** Where bounds cannot be checked, each buffer lies between two of these. They read as NaN, or -1. */
 const guard = new Uint8Array(4096).fill(0xff)
 
-const modules = new Recent<{ kernel: Kernel; device: Device }>(32, ({ kernel, device }) => device.free(kernel))
+const modules = recent<{ kernel: Kernel; device: Device }>({
+  max: 32,
+  dispose: ({ kernel, device }) => device.free(kernel),
+})
 
 /** A call's buffers on a device, on which any version of the kernel can be run. */
 export class Rig {
@@ -86,7 +89,7 @@ export class Rig {
   private kernelOf({ key, compiled, variables }: Runnable): Kernel {
     const { device } = this
     if (variables.length > 0) return device.load(compiled)
-    return modules.obtain(key, () => ({ kernel: device.keep(device.load(compiled)), device })).kernel
+    return modules(key, () => ({ kernel: device.keep(device.load(compiled)), device })).kernel
   }
 
   load({ constants }: Runnable, { kernel }: Launch, contents: Contents): void {

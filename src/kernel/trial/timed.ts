@@ -2,9 +2,9 @@ import { deriveSeed } from "../../base/random.ts"
 import type { Device } from "../../gpu/driver/device.ts"
 import type { BenchOptions, Subject } from "../../gpu/timing/device-bench.ts"
 import { challenge, compare, measure } from "../../gpu/timing/measure.ts"
-import { bytesIn } from "../call.ts"
+import { bytesOfAll } from "../call.ts"
+import { recent } from "../recent.ts"
 import { Oracle, type Rules } from "./oracle.ts"
-import { Recent } from "./recent.ts"
 import { Rig, type Runnable } from "./rig.ts"
 import { contentsOf, type TestCase, windowsOver } from "./test-case.ts"
 
@@ -17,23 +17,23 @@ export interface TimedRequest<Options> {
 /** So much of each output is compared after each timed launch. */
 const watched = { bytes: 2 ** 16, pieces: 16 }
 
-const oracles = new Recent<ReadonlyArray<Oracle>>(4)
+const oracles = recent<ReadonlyArray<Oracle>>({ max: 4 })
 
 /** Launches take turns on two sets of inputs, and their outputs are checked, so that no kernel is timed doing less. */
 function subjectsOf({ test, kernels }: TimedRequest<unknown>, device: Device): Array<Subject> {
   const rig = new Rig(device, test.call, test.deadlineMs)
   const windows = windowsOver(test.call, watched.bytes, watched.pieces)
-  const answers = oracles.obtain(test.key, () =>
+  const answers = oracles(test.key, () =>
     [0, 1].map((turn) => {
       const seed = deriveSeed(test.seed, turn)
       const contents = contentsOf({ ...test, seed }, test.inputs)
       const { fault } = rig.run(test.reference, contents)
       if (fault) throw new Error(`The task's own kernel fails at the target size: ${fault.message}`)
-      return new Oracle(rig, test.reference, { contents, windows, seed, options: {} }, rig.read(windows))
+      return new Oracle(rig, test.reference, { contents, windows, seed, options: {} })
     }),
   )
   const oracleOf = (run: number) => answers[run % answers.length] as Oracle
-  const minimumBytes = test.call.buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0)
+  const minimumBytes = bytesOfAll(test.call)
 
   return kernels.map(({ name, runnable, rules }) => {
     const launch = rig.launchOf(runnable, device.load(runnable.compiled))

@@ -1,11 +1,13 @@
 import type { Device } from "../../gpu/driver/device.ts"
-import { bytesIn } from "../call.ts"
+import { bytesOfAll } from "../call.ts"
 import { volume } from "../tests/landmarks.ts"
-import { type Answer, answerTo } from "./answer.ts"
+import { answerTo, type LargeAnswer, type WholeAnswer } from "./answer.ts"
 import type { Rules } from "./oracle.ts"
 import { failure, skipped, type TrialOutcome } from "./outcome.ts"
 import { type Fault, Rig, type Runnable } from "./rig.ts"
-import { runSample, sampledTrial } from "./sampled-trial.ts"
+import { runSample } from "./block-sample.ts"
+import { sizeOf } from "./ranges.ts"
+import { SampledTrial } from "./sampled-trial.ts"
 import { checkedCost, forecast, type TestCase } from "./test-case.ts"
 
 export interface TrialRequest {
@@ -16,8 +18,7 @@ export interface TrialRequest {
   readonly taskRaces: boolean
 }
 
-export const fitsOn = ({ call }: TestCase, { info }: Device): boolean =>
-  call.buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0) < 0.8 * info.memoryBytes
+export const fitsOn = ({ call }: TestCase, { info }: Device): boolean => bytesOfAll(call) < 0.8 * info.memoryBytes
 
 /** One candidate on one test. */
 export function runTrial(request: TrialRequest, device: Device): TrialOutcome {
@@ -29,18 +30,18 @@ export function runTrial(request: TrialRequest, device: Device): TrialOutcome {
   const outcome =
     answer.kind === "whole"
       ? wholeTrial(rig, request, answer)
-      : sampledTrial(rig, test, answer.contents, answer.forecast, candidate, rules)
-  if (outcome.status !== "rejected" || !device.inspector) return outcome
+      : new SampledTrial(rig, test, answer, candidate, rules).run()
+  if (outcome.status !== "rejected") return outcome
   // The reference ran without the costly checks. If it fails them here, its answer means nothing.
-  const fault = faultOf(rig, test, answer)
+  const fault = device.inspector && faultOf(rig, test, answer)
   const isSound = fault === undefined || fault.kind === "endless" || (fault.kind === "race" && request.taskRaces)
-  return isSound ? outcome : skipped("reference")
+  return isSound ? { ...outcome, inputs: answer.inputs } : skipped("reference")
 }
 
 /** What the emulator's checks find in the reference, on as much of the test as is affordable. */
-export function faultOf(rig: Rig, test: TestCase, answer: Exclude<Answer, { kind: "none" }>): Fault | undefined {
+export function faultOf(rig: Rig, test: TestCase, answer: WholeAnswer | LargeAnswer): Fault | undefined {
   const { reference, effort } = test
-  const contents = answer.kind === "whole" ? answer.oracle.setting.contents : answer.contents
+  const { contents } = answer
   const blocks = volume(reference.geometry.grid)
   const blockWork = answer.kind === "whole" ? answer.work / blocks : answer.forecast.blockWork
   if (blockWork * blocks * checkedCost <= effort)
@@ -49,11 +50,7 @@ export function faultOf(rig: Rig, test: TestCase, answer: Exclude<Answer, { kind
   return rig.run(reference, contents, { blocks: [blocks - 1], instructionBudget: effort }).fault
 }
 
-function wholeTrial(
-  rig: Rig,
-  { test, candidate, rules }: TrialRequest,
-  { oracle, work }: Extract<Answer, { kind: "whole" }>,
-): TrialOutcome {
+function wholeTrial(rig: Rig, { test, candidate, rules }: TrialRequest, { oracle, work }: WholeAnswer): TrialOutcome {
   const { contents, windows } = oracle.setting
   const { grid, block } = candidate.geometry
   // Far more than any right kernel needs, even one that does much to set up each of its warps.
@@ -74,5 +71,6 @@ function wholeTrial(
 
   const agreement = oracle.judge(rig, { outputs: rig.read(windows), source: { runnable: candidate, options } }, rules)
   if ("mismatch" in agreement) return { status: "rejected", ...agreement.mismatch }
-  return { status: "passed", coverage: "full", compared: oracle.size, excused: agreement.excused }
+  const isWhole = windows.every(({ buffer, ranges }) => sizeOf(ranges) === buffer.length)
+  return { status: "passed", coverage: isWhole ? "full" : "sampled", compared: oracle.size, excused: agreement.excused }
 }

@@ -31,6 +31,13 @@ __global__ void twice(const float* x, float* y, int N) {
     edit(task, "2 * x[i]", "N == 67108864 ? x[i] : 2 * x[i]"),
     /N = 67108864/,
   )
+  const root = edit(task, "2 * x[i]", "sqrtf(x[i])")
+  rejects(
+    "the same where the task is finite for positive inputs only",
+    root,
+    edit(root, "x[i]", "x[min((int)(float)i, N - 1)]"),
+    /sampled elements.*high values only/,
+  )
   const looping = edit(
     edit(task, "grid ceil(N / 256)", "grid min(ceil(N / 256), 4096)"),
     "if (i < N)",
@@ -101,6 +108,18 @@ __global__ void blur(const float* __restrict__ x, float* y, int ROWS, int COLS) 
     "a table in device memory",
     task,
     edit(edit(task, "__global__", "__device__ float one[2] = {1, 1};\n__global__"), "= x[i -", "= one[c % 2] * x[i -"),
+  )
+
+  const tabled = edit(
+    edit(task, "__global__", "__device__ float one[2] = {1, 1};\n__global__"),
+    "= x[i -",
+    "= one[blockIdx.y % 2] * x[i -",
+  )
+  rejects(
+    "state kept in a table that the task only reads",
+    tabled,
+    edit(edit(tabled, "one[2]", "one[3]"), "  if (c <", "  if (i == 0) one[2]++;\n  if (c <"),
+    /carries state.*one/,
   )
 
   test("an instruction that the emulator does not know gives no verdict, and is named", async () => {

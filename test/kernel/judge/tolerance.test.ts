@@ -92,6 +92,24 @@ __global__ void sum(const float* x, float* total, int N) { int i = blockIdx.x * 
   rejects("one dropped term among 70,000", tree, edit(warps, "i < N ?", "i < N && i != 66000 ?"), /should be/)
 })
 
+test("each kind of value is compared, at smaller sizes if atomics rule out a sample of blocks", async () => {
+  const task = `// cupel: size N = 64
+// cupel: assume N <= 4000
+// cupel: in A[N * N]
+// cupel: inout C[N * N] fill(0)
+// cupel: block 16, 16
+// cupel: grid ceil(N / 16), ceil(N / 16)
+__global__ void square(const float* A, float* C, int N) {
+  int c = blockIdx.x * 16 + threadIdx.x, r = blockIdx.y * 16 + threadIdx.y;
+  if (r >= N || c >= N) return;
+  float sum = 0;
+  for (int k = 0; k < N; k++) sum += A[r * N + k] * A[k * N + c];
+  atomicAdd(C + r * N + c, sum);
+}`
+  const report = await check(task, edit(task, "A[r * N + k]", "fminf(A[r * N + k], 10)"))
+  expect(report).toMatchObject({ status: "rejected", reason: expect.stringMatching(/should be/) })
+})
+
 describe("integers decided by floats", () => {
   const mandelbrot = (point, step) => `// cupel: size W = 128, H = 96
 // cupel: assume W <= 400 and H <= 400
@@ -121,6 +139,49 @@ __global__ void escape(int* counts, int W, int H) {
     expect(report.notes.join()).toContain(`${report.excused} integer outputs differ`)
   })
   rejects("a smaller escape radius", task, edit(other, "<= 4)", "<= 3.99f)"), /should be/)
+
+  const quotient = `// cupel: size N = 80
+// cupel: assume N <= 80
+// cupel: out y[N]
+// cupel: block 64
+// cupel: grid ceil(N / 64)
+__global__ void divide(int* y, int N) {
+  int i = blockIdx.x * 64 + threadIdx.x;
+  if (i < N) y[i] = i / 41;
+}`
+  rejects(
+    "an exact quotient that the candidate's own rounding spoils",
+    quotient,
+    edit(quotient, "i / 41", "i * 0.024390243f"),
+    /is 0, but should be 1/,
+  )
+
+  const nearest = `// cupel: size N = 4096
+// cupel: assume N <= 4096
+// cupel: in points[N * 4], centres[32]
+// cupel: out best[N]
+// cupel: block 64
+// cupel: grid ceil(N / 64)
+__global__ void assign(const float* points, const float* centres, int* best, int N) {
+  int i = blockIdx.x * 64 + threadIdx.x;
+  float least = INFINITY;
+  for (int j = 0; j < 8 && i < N; j++) {
+    float sum = 0;
+    for (int d = 0; d < 4; d++) { float a = points[i * 4 + d], b = centres[j * 4 + d]; sum += (a - b) * (a - b); }
+    if (sum < least) { least = sum; best[i] = j; }
+  }
+}`
+  accepts(
+    "a nearest centre by distances summed in another order",
+    nearest,
+    edit(nearest, "d = 0; d < 4; d++", "d = 3; d >= 0; d--"),
+  )
+  rejects(
+    "a nearest centre by distances that cancel",
+    nearest,
+    edit(nearest, "(a - b) * (a - b)", "a * a - 2 * a * b + b * b"),
+    /should be.*close together/,
+  )
 
   const argmax = `// cupel: size ROWS = 200, COLS = 40
 // cupel: in x[ROWS * COLS]
@@ -162,6 +223,24 @@ __global__ void gemv(const ${type}* A, const ${type}* x, ${type}* y, int M, int 
     accepts(`${type} summed in another order`, dot(type, wide), backwards(dot(type, wide)))
     rejects(`${type} summed in ${narrow}`, dot(type, wide), dot(type, narrow), /should be/)
   }
+
+  const halves = `// cupel: size N = 65536
+// cupel: assume N <= 65536
+// cupel: in a[N] range(10, 20), b[N] range(10, 20)
+// cupel: out y[N]
+// cupel: block 64
+// cupel: grid ceil(N / 64)
+#include <cuda_fp16.h>
+__global__ void f(const __half* a, const __half* b, __half* y, int N) {
+  int i = blockIdx.x * 64 + threadIdx.x;
+  if (i < N) y[i] = __hadd(__hmul_rn(a[i], b[i]), a[i]);
+}`
+  accepts(
+    "a fused half, though some results equal the poison by chance",
+    halves,
+    edit(halves, "__hadd(__hmul_rn(a[i], b[i]), a[i])", "__hfma(a[i], b[i], a[i])"),
+  )
+  rejects("a half that is left unwritten", halves, edit(halves, "i < N", "i < N && i != 900"), /y\[900\] is never/)
 
   const structs = `// cupel: size N = 5000
 // cupel: arg dt = 0.01
