@@ -1,29 +1,30 @@
+import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
-import type * as Context from "effect/Context"
 import { stripVTControlCharacters } from "node:util"
 import { toPromiseInHook } from "../base/hook.ts"
-import { checkOptions, oneOf, rules, satisfying } from "../base/options.ts"
 import { once } from "../base/once.ts"
-import { llmRule, modelFromEnv, type LLM } from "../llm/llm.ts"
+import { checkOptions, oneOf, rules } from "../base/options.ts"
+import { freshSeed } from "../base/random.ts"
+import { modelFromEnv, type LLM } from "../llm/llm.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
 import { type CallOptions, callRules } from "../runtime/run-options.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import { checkStrategy } from "../strategy/strategy.ts"
-import { type Benchmark, benchCandidates, type BenchOptions, checkCandidate } from "./assess.ts"
+import { type Benchmark, benchCandidates, type BenchOptions, benchRules, checkCandidate } from "./assess.ts"
 import type { Judge } from "./judge/judge.ts"
-import { type JudgeOptions, judgeLayer } from "./judge/layer.ts"
+import { type JudgeOptions, judgeLayer, judgeRules } from "./judge/layer.ts"
 import type { CheckReport } from "./judge/reports.ts"
 import { logLine, type Verbosity, verbosities } from "./narration.ts"
 import { openTask } from "./open-task.ts"
 import { type TuneStrategy, tuneStrategyRules } from "./strategies/tuning-strategy.ts"
-import { type KernelInput, readKernelInput, readTask, type TaskInput } from "./task-source.ts"
-import { testingRule } from "./tests/testing-strategy.ts"
+import { type KernelInput, readKernelInput, readTask, type SourceFile, type TaskInput } from "./task-source.ts"
+import { withTestsFrom } from "./tests/testing-strategy.ts"
 import type { KernelTest } from "./tests/user-tests.ts"
-import { EstimatedTime, gpuRule } from "./time-cost.ts"
+import { EstimatedTime } from "./time-cost.ts"
 import { TunableKernel } from "./tunable-kernel.ts"
-import { tune, type TuneOptions } from "./tune.ts"
+import { agentLevelRules, tune, type TuneOptions } from "./tune.ts"
 import type { TunedKernel } from "./tuned-kernel.ts"
 
 export interface KernelAgentOptions
@@ -38,18 +39,7 @@ interface Cancellable {
   readonly signal?: AbortSignal | undefined
 }
 
-const agentRules = {
-  llm: llmRule,
-  runtime: satisfying((value) => value instanceof Runtime, "a Runtime"),
-  strategy: rules.object,
-  tests: rules.list,
-  testing: testingRule,
-  device: rules.text,
-  gpu: gpuRule,
-  queue: rules.text,
-  timePerTest: rules.positive,
-  verbosity: oneOf(verbosities),
-}
+const agentRules = { ...agentLevelRules, ...judgeRules, verbosity: oneOf(verbosities) }
 
 /** Turns a CUDA kernel into a verified, faster one. */
 export class KernelAgent {
@@ -100,7 +90,7 @@ export class KernelAgent {
   /** The task's kernel, to test and to tune by hand. */
   async open(task: TaskInput, options: Cancellable = {}): Promise<TunableKernel> {
     checkOptions("open", options, { signal: rules.signal })
-    const [opened] = await this.withJudge(this.read(task, []), options.signal)
+    const [opened] = await this.withJudge(this.read(task, [], freshSeed()), options.signal)
     return new TunableKernel(opened, opened.source.text, (effect, signal) => this.withJudge(effect, signal))
   }
 
@@ -111,10 +101,11 @@ export class KernelAgent {
     options: Cancellable & { readonly seed?: number | undefined } = {},
   ): Promise<CheckReport> {
     checkOptions("check", options, { signal: rules.signal, seed: rules.naturalNumber })
-    const checking = Effect.flatMap(this.read(task, [candidate]), ([opened, [file]]) =>
-      checkCandidate(opened, file!, options.seed),
+    const { seed = freshSeed(), signal } = options
+    const checking = Effect.flatMap(this.read(task, [candidate], seed), ([opened, [file]]) =>
+      checkCandidate(opened, file as SourceFile, seed),
     )
-    return this.withJudge(checking, options.signal)
+    return this.withJudge(checking, signal)
   }
 
   /** How fast is each right candidate, beside the task's kernel? That comes first in the result. */
@@ -123,25 +114,20 @@ export class KernelAgent {
     candidates: ReadonlyArray<KernelInput> = [],
     options: Cancellable & BenchOptions = {},
   ): Promise<Array<Benchmark>> {
-    checkOptions("bench", options, {
-      signal: rules.signal,
-      seed: rules.naturalNumber,
-      performanceThreshold: tuneStrategyRules.performanceThreshold,
-      basis: oneOf(["measured", "estimated"]),
-      cache: oneOf(["cold", "hot"]),
-    })
-    const { signal, ...rest } = options
-    return this.withJudge(
-      Effect.flatMap(this.read(task, candidates), ([opened, files]) => benchCandidates(opened, files, rest)),
-      signal,
+    checkOptions("bench", options, { ...benchRules, signal: rules.signal })
+    checkOptions("bench", { candidates }, { candidates: rules.list })
+    const { signal, seed = freshSeed(), ...rest } = options
+    const timing = Effect.flatMap(this.read(task, candidates, seed), ([opened, files]) =>
+      benchCandidates(opened, files, { ...rest, seed }),
     )
+    return this.withJudge(timing, signal)
   }
 
-  private read(task: TaskInput, candidates: ReadonlyArray<KernelInput>) {
+  private read(task: TaskInput, candidates: ReadonlyArray<KernelInput>, seed: number) {
     return Effect.gen({ self: this }, function* () {
       const source = yield* readTask(task)
       const files = yield* Effect.forEach(candidates, (candidate) => readKernelInput(candidate, "candidate.cu"))
-      return [yield* openTask(source, this.tests), files] as const
+      return [yield* withTestsFrom(this.options.testing, yield* openTask(source, this.tests), seed), files] as const
     })
   }
 
@@ -158,12 +144,15 @@ export class KernelAgent {
   }
 }
 
+/** Judges with different options share one set of compilers and workers. */
+const machine = Layer.makeMemoMapUnsafe()
+
 const judges = new Map<string, Effect.Effect<Context.Context<Judge>>>()
 
 /** Judges last as long as the process, so that `kernel.run` finds warm workers. Idle ones do not keep it alive. */
 function sharedJudge(options: JudgeOptions): Effect.Effect<Context.Context<Judge>> {
   const key = JSON.stringify(options)
-  const judge = judges.get(key) ?? once(Layer.buildWithScope(judgeLayer(options), Scope.makeUnsafe()))
+  const judge = judges.get(key) ?? once(Layer.buildWithMemoMap(judgeLayer(options), machine, Scope.makeUnsafe()))
   judges.set(key, judge)
   return judge
 }

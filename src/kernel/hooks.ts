@@ -18,6 +18,8 @@ export interface KernelTask {
   readonly source: string
   /** Its local headers, by name. */
   readonly headers: Readonly<Record<string, string>>
+  /** The macros that it is compiled with. */
+  readonly defines: Readonly<Record<string, string>>
   /** The kernel as C++ names it. */
   readonly kernel: string
   /** The sizes at which speed counts. */
@@ -31,6 +33,8 @@ export interface KernelTask {
 export interface KernelExtra {
   /** The candidate's parameters. */
   readonly params: Params
+  /** @internal The name of the GPU that estimates are for. */
+  readonly estimatesFor: string
   /** @internal */
   readonly time: (method: Method) => Effect.Effect<Timing, JudgeError>
 }

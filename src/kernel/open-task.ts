@@ -1,11 +1,12 @@
 import * as Effect from "effect/Effect"
 import { attempt } from "../base/attempt.ts"
+import type { EnvironmentError, InputError } from "../base/errors.ts"
 import type { ModelError } from "../llm/errors.ts"
 import type { LLM } from "../llm/llm.ts"
 import type { Interface } from "./arguments.ts"
 import { parseKernelFile } from "./file/kernel-file.ts"
 import { completeTask } from "./infer/infer.ts"
-import { Judge, type JudgeError } from "./judge/judge.ts"
+import { Judge } from "./judge/judge.ts"
 import type { Admission } from "./judge/reports.ts"
 import { findKernel } from "./program.ts"
 import { bindSignature } from "./signature/parameters.ts"
@@ -15,8 +16,13 @@ import { type EncodedTest, encodeTest, type KernelTest } from "./tests/user-test
 /** A task that the judge has admitted, with the user's tests. */
 export interface OpenTask {
   readonly source: TaskSource
+  /** What was assumed of the task, or is amiss in it. */
+  readonly warnings: ReadonlyArray<string>
+  /** @internal */
   readonly admission: Admission
+  /** @internal */
   readonly kernel: Interface & { readonly name: string }
+  /** @internal */
   readonly tests: ReadonlyArray<EncodedTest>
 }
 
@@ -28,7 +34,7 @@ export const openTask = Effect.fn("openTask")(function* (
   written: TaskSource,
   given: ReadonlyArray<KernelTest> = [],
   llm?: LLM,
-): Effect.fn.Return<OpenTask, JudgeError<"admit"> | ModelError, Judge> {
+): Effect.fn.Return<OpenTask, InputError | EnvironmentError | ModelError, Judge> {
   const { source, report } = yield* completeTask(written, llm)
   const file = yield* attempt(() => parseKernelFile(source.text, source.name))
   const definition = yield* attempt(() => findKernel(file, source.headers))
@@ -38,6 +44,7 @@ export const openTask = Effect.fn("openTask")(function* (
   const opened = {
     source,
     admission,
+    warnings: admission.warnings,
     kernel: { name: admission.kernel, contract: file.contract, signature },
     tests: [],
   }
@@ -48,7 +55,7 @@ export const openTask = Effect.fn("openTask")(function* (
 export const withTests = Effect.fnUntraced(function* (
   task: OpenTask,
   given: ReadonlyArray<KernelTest>,
-): Effect.fn.Return<OpenTask, JudgeError<"admit">, Judge> {
+): Effect.fn.Return<OpenTask, InputError | EnvironmentError, Judge> {
   if (given.length === 0) return task
   const tests = yield* Effect.forEach(given, (test, i) => encodeTest(task.kernel, test, task.tests.length + i))
   yield* (yield* Judge).admit({ task: task.source, tests })

@@ -1,11 +1,10 @@
+import * as Schema from "effect/Schema"
 import { InputError } from "../base/errors.ts"
 import { rule } from "../base/options.ts"
-import * as Schema from "effect/Schema"
 import { showDirective } from "./file/directives.ts"
-import type { Value } from "./file/expression.ts"
+import { parseExpression, type Value } from "./file/expression.ts"
 import { type KernelFile, parseCandidate, withLaunch } from "./file/kernel-file.ts"
 import { blockNames, type Launch } from "./file/launch.ts"
-import { parseExpression } from "./file/expression.ts"
 
 /** The values to try for each macro, the first being its default. */
 export type TunedParameters = Readonly<Record<string, ReadonlyArray<Value>>>
@@ -29,22 +28,15 @@ export function withParameters(
   const { launch } = file
   if (launch === undefined) throw new InputError({ message: `${file.name}: the launch is not given.` })
   const axes = Math.max(launch.block.length, ...blockNames.map((name, axis) => (name in parameters ? axis + 1 : 0)))
+  const extentOf = (name: string, axis: number) =>
+    name in parameters ? parseExpression(name) : (launch.block[axis] ?? parseExpression("1"))
   const changed: Launch = {
     ...launch,
     tunables: [
       ...launch.tunables.filter(({ name }) => !(name in parameters)),
       ...Object.entries(parameters).map(([name, values]) => ({ name, values })),
     ],
-    block:
-      launch.block.length === 0
-        ? []
-        : blockNames
-            .slice(0, axes)
-            .map(
-              (name, axis) =>
-                (name in parameters ? undefined : launch.block[axis]) ??
-                parseExpression(name in parameters ? name : "1"),
-            ),
+    block: launch.block.length === 0 ? [] : blockNames.slice(0, axes).map(extentOf),
     restrictions: [...launch.restrictions, ...restrictions.map(parseExpression)],
   }
   const source = withLaunch(file.source, changed)

@@ -1,13 +1,15 @@
 import * as Effect from "effect/Effect"
-import { checkOptions, rules } from "../base/options.ts"
+import { InputError } from "../base/errors.ts"
+import { checkOptions, rule, rules } from "../base/options.ts"
 import { freshSeed } from "../base/random.ts"
+import { nearest } from "../base/suggest.ts"
 import type { OptimizerName } from "../strategy/parameters/search.ts"
 import { autotune } from "./autotune.ts"
-import { type KernelFile, parseCandidate, parseKernelFile } from "./file/kernel-file.ts"
-import type { Params } from "./file/launch.ts"
+import { parseCandidate, parseKernelFile } from "./file/kernel-file.ts"
+import { blockNames, type Params } from "./file/launch.ts"
 import { kernelStrategyRules } from "./hooks.ts"
 import { Judge } from "./judge/judge.ts"
-import type { Basis, CheckReport } from "./judge/reports.ts"
+import { type Basis, type CheckReport, Params as ParamsSchema } from "./judge/reports.ts"
 import { type OpenTask, withTests } from "./open-task.ts"
 import { parametersRule, type TunedParameters, withParameters } from "./parameters.ts"
 import type { KernelTest } from "./tests/user-tests.ts"
@@ -60,22 +62,20 @@ export class TunableKernel {
 
   /** A kernel for the same task and tests, with the same source or another. */
   copy(source: string = this.source): TunableKernel {
+    checkOptions("copy", { source }, { source: rules.text })
     return new TunableKernel(this.task, source, this.run)
   }
 
   /** Runs one test or, with none, the full check. Throws the TuningError of the stage at which it fails. */
   async test(test?: KernelTest, params: Params = {}): Promise<CheckReport> {
+    checkOptions("test", { params }, { params: rule(ParamsSchema, "a value for each name") })
+    const chosen = Object.entries(params).map(([name, value]) => [name, [value]] as const)
+    const text = chosen.length === 0 ? this.source : this.tuned("test", Object.fromEntries(chosen))
     const checking = Effect.gen({ self: this }, function* () {
       const { source: task, tests } =
         test === undefined ? this.task : yield* withTests({ ...this.task, tests: [] }, [test])
-      const candidate = { name: task.name, text: this.source, params }
-      return yield* (yield* Judge).check({
-        task,
-        candidate,
-        tests,
-        seed: freshSeed(),
-        thoroughness: test ? "given" : "full",
-      })
+      const [candidate, thoroughness] = [{ name: task.name, text }, test ? "given" : "full"] as const
+      return yield* (yield* Judge).check({ task, candidate, tests, seed: freshSeed(), thoroughness })
     })
     const report = await this.run(checking)
     if (report.status !== "accepted") throw errorFor(report)
@@ -95,21 +95,29 @@ export class TunableKernel {
     })
     const { parameters = {}, restrictions, evaluations = 50, optimizer, seed = freshSeed(), signal } = options
     const { source: task, tests } = this.task
-    const text = withParameters(this.file(), parameters, restrictions)
+    const text = this.tuned("tune", parameters, restrictions)
     const { best, basis } = await this.run(
       autotune({ task, candidate: { name: task.name, text }, evaluations, optimizer, seed, tests }),
       signal,
     )
     if (best !== undefined) return { params: best.params, timeMs: best.timeMs, basis, source: best.source }
-    throw errorFor(
-      await this.copy(text)
-        .test()
-        .then((report) => ({ ...report, reason: "No configuration could be timed." })),
-    )
+    await this.copy(text).test()
+    throw errorFor({ stage: "cost", reason: "No configuration could be timed." })
   }
 
-  private file(): KernelFile {
-    const { name, text } = this.task.source
-    return parseCandidate(this.source, name, parseKernelFile(text, name))
+  /** The source with these `tune` and `require` lines. A name that nothing uses would be searched in vain. */
+  private tuned(owner: string, parameters: TunedParameters, restrictions?: ReadonlyArray<string>): string {
+    const { name, text, headers } = this.task.source
+    const used = [
+      ...new Set([...blockNames, ...([this.source, ...Object.values(headers)].join("\n").match(/\w+/g) ?? [])]),
+    ]
+    const unused = Object.keys(parameters).find((parameter) => !used.includes(parameter))
+    if (unused !== undefined) {
+      const hint = nearest(unused, used)
+      throw new InputError({
+        message: `${owner}: the kernel does not use "${unused}".${hint ? ` Did you mean "${hint}"?` : ""}`,
+      })
+    }
+    return withParameters(parseCandidate(this.source, name, parseKernelFile(text, name)), parameters, restrictions)
   }
 }

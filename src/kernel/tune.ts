@@ -2,11 +2,13 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import { basename } from "node:path"
 import { attempt } from "../base/attempt.ts"
-import { InputError, messageOf } from "../base/errors.ts"
+import { digest } from "../base/digest.ts"
+import { type EnvironmentError, InputError, messageOf } from "../base/errors.ts"
+import { checkOptions, rules, satisfying } from "../base/options.ts"
 import type { ModelError } from "../llm/errors.ts"
-import { LLM } from "../llm/llm.ts"
+import { LLM, llmRule } from "../llm/llm.ts"
 import type { RunEvent } from "../runtime/journal/format.ts"
-import type { CallOptions } from "../runtime/run-options.ts"
+import { type CallOptions, callRules } from "../runtime/run-options.ts"
 import { type Run, withRun } from "../runtime/run.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
 import type { Json } from "../strategy/candidate.ts"
@@ -15,13 +17,13 @@ import { PolicyError } from "../strategy/move.ts"
 import { readDirectives } from "./file/directives.ts"
 import { lacksDirectives } from "./infer/evidence.ts"
 import { readGiven } from "./infer/given.ts"
-import { Judge, type JudgeError } from "./judge/judge.ts"
-import { type OpenTask, openTask, withTests } from "./open-task.ts"
+import { Judge } from "./judge/judge.ts"
+import { type OpenTask, openTask } from "./open-task.ts"
 import { type Succession, trackPerformance } from "./performance.ts"
 import { runTuningStrategy, type TuneStrategy, tuneStrategyRules } from "./strategies/tuning-strategy.ts"
 import type { TaskSource } from "./task-source.ts"
-import { type TestingStrategy, testsFrom } from "./tests/testing-strategy.ts"
-import type { KernelTest } from "./tests/user-tests.ts"
+import { type TestingStrategy, testingRule, withTestsFrom } from "./tests/testing-strategy.ts"
+import { fingerprints, type KernelTest } from "./tests/user-tests.ts"
 import { methodsOf, type TunedKernel } from "./tuned-kernel.ts"
 import { conclude } from "./tuning/conclusion.ts"
 import { Session } from "./tuning/session.ts"
@@ -33,17 +35,31 @@ export interface TuneOptions extends Omit<CallOptions<TuneStrategy>, "signal"> {
   /** Every candidate must pass these, beside the hidden ones. */
   readonly tests?: ReadonlyArray<KernelTest> | undefined
   readonly testing?: TestingStrategy | ReadonlyArray<TestingStrategy> | undefined
-  /** Hears what was assumed or is amiss in the task, before the search begins. It is also in the result's `notes`. */
+  /** @internal Hears what was assumed or is amiss in the task, before the search begins. It is also in the result's `notes`. */
   readonly onWarning?: ((text: string) => void) | undefined
   /** @internal What the CLI needs, beside the task, to resume from the run's folder. */
   readonly settings?: Json | undefined
 }
 
+/** @internal Of the options that an agent holds for all its calls. */
+export const agentLevelRules = {
+  llm: llmRule,
+  runtime: satisfying((value) => value instanceof Runtime, "a Runtime"),
+  strategy: rules.object,
+  tests: rules.list,
+  testing: testingRule,
+}
+
+const { signal: _signal, ...effectCallRules } = callRules
+
+const tuneRules = { ...effectCallRules, ...agentLevelRules, onWarning: rules.function, settings: rules.object }
+
 /** The main job: from a task to a verified kernel that is at least as fast. */
 export const tune = Effect.fn("tune")(function* (
   source: TaskSource,
   options: TuneOptions = {},
-): Effect.fn.Return<TunedKernel, JudgeError | ModelError | FatalError, Judge> {
+): Effect.fn.Return<TunedKernel, InputError | EnvironmentError | ModelError | FatalError, Judge> {
+  yield* attempt(() => checkOptions("tune", options, tuneRules))
   const { runtime = new Runtime(), runDir, resume, replay } = options
   const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, tuneStrategyRules))
   const llm = yield* attempt(() => modelFor(strategy, options.llm))
@@ -55,11 +71,10 @@ export const tune = Effect.fn("tune")(function* (
 
   // A bad task leaves no run behind. Only if a model is to write its directives does the run, which pays, come first.
   const open = openTask(source, options.tests, llm).pipe(
-    Effect.tap(({ admission }) => Effect.sync(() => admission.warnings.forEach((text) => options.onWarning?.(text)))),
+    Effect.tap(({ warnings }) => Effect.sync(() => warnings.forEach((text) => options.onWarning?.(text)))),
   )
   const isBare = yield* attempt(() => lacksDirectives(source, readGiven(readDirectives(source.text, source.name))))
   const task = isBare && llm ? undefined : yield* open
-  const { device, estimatesFor, basis } = task?.admission ?? {}
   return yield* withRun(
     {
       runtime,
@@ -70,22 +85,9 @@ export const tune = Effect.fn("tune")(function* (
       replay,
       target: "kernel",
       name: task?.admission.kernel ?? basename(source.name, ".cu"),
-      identity: {
-        ...source,
-        name: undefined,
-      },
-      inputs: {
-        task: source,
-        settings: options.settings ?? null,
-      },
-      environment: {
-        ...(device &&
-          estimatesFor && {
-            device,
-            gpu: basis === "measured" ? device : estimatesFor,
-          }),
-        generator: llm?.name ?? "built-in rewrites",
-      },
+      identity: { ...source, name: undefined },
+      inputs: { task: source, settings: options.settings ?? null },
+      environment: { generator: llm?.name ?? "built-in rewrites" },
     },
     (run) =>
       Effect.flatMap(task ? Effect.succeed(task) : open, (opened) =>
@@ -103,14 +105,13 @@ function modelFor({ search, generate, tuning }: TuneStrategy, given: LLM | undef
 
 const search = Effect.fnUntraced(function* (
   admitted: OpenTask,
-  { llm, testing = [], strategy }: TuneOptions & { readonly strategy: TuneStrategy },
+  { llm, testing, strategy }: TuneOptions & { readonly strategy: TuneStrategy },
   run: Run,
   successions: ReadonlyArray<Succession>,
 ) {
   const judge = yield* Judge
-  const { source, kernel, admission } = admitted
-  const made = yield* Effect.forEach([testing].flat(), (each) => testsFrom(each, admitted, run.seed))
-  const { tests } = yield* withTests(admitted, made.flat())
+  yield* run.holdTo(termsOf(admitted, strategy))
+  const { source, admission, tests } = yield* withTestsFrom(testing, admitted, run.seed)
 
   const session = new Session({ source, admission, tests, llm, strategy, judge, run })
   const ending = yield* Effect.result(runTuningStrategy(strategy.tuning ?? "refine", session))
@@ -135,15 +136,20 @@ const search = Effect.fnUntraced(function* (
     runDir: run.dir,
     stopped: failure ? "failure" : (run.stopped ?? last?.stopped ?? "completed"),
     performance: trackPerformance(session, conclusion, successions),
-    ...methodsOf({
-      judge,
-      task: source,
-      kernel,
-      source: conclusion.source,
-      executor: strategy.executor,
-    }),
+    ...methodsOf({ judge, task: admitted, source: conclusion.source, executor: strategy.executor }),
   } satisfies TunedKernel
 })
+
+/** What verdicts and times depend on, beside the task. `cupel resume` reads `device` and `gpu`. */
+function termsOf({ admission: { device, estimatesFor, basis }, tests }: OpenTask, { cache = "cold" }: TuneStrategy) {
+  const key = digest(tests.map(({ scope, given }) => [scope, fingerprints(given)]))
+  return {
+    device,
+    gpu: basis === "measured" ? device : estimatesFor,
+    cache,
+    tests: tests.length === 0 ? "none" : key.slice(0, 8),
+  }
+}
 
 const asFailure = (thrown: unknown): InputError | FatalError =>
   isFatal(thrown) || thrown instanceof InputError

@@ -6,13 +6,14 @@ import { callHook, toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, rules } from "../base/options.ts"
 import type { RunResult } from "../runtime/run.ts"
 import { hookOf } from "../strategy/hooks.ts"
-import { type Arguments, bindArguments, decodeBuffer, type Interface } from "./arguments.ts"
+import { type Arguments, bindArguments, decodeBuffer, listOf } from "./arguments.ts"
 import { bytesIn, outputsOf } from "./call.ts"
 import { scopeAt } from "./file/contract.ts"
 import type { KernelExecutor, KernelOutputs } from "./hooks.ts"
-import type { Judge, JudgeError } from "./judge/judge.ts"
+import type { Judge } from "./judge/judge.ts"
+import type { OpenTask } from "./open-task.ts"
 import type { PerformanceTracker } from "./performance.ts"
-import type { TaskSource } from "./task-source.ts"
+import type { TypedArray } from "./signature/scalars.ts"
 import type { Conclusion } from "./tuning/conclusion.ts"
 
 /** What `jit` returns: the result, how it was found, and a way to run it. */
@@ -39,20 +40,20 @@ export interface KernelTool {
 }
 
 /** One version of a task's kernel, ready to be called. */
-export interface Callable {
+interface Callable {
   readonly judge: Judge["Service"]
-  readonly task: TaskSource
-  readonly kernel: Interface & { readonly name: string }
+  readonly task: OpenTask
   readonly source: string
   readonly executor?: KernelExecutor | undefined
 }
 
+const owner = "kernel.run"
+
 /** Refuses arguments outside the contract. Other values for an `arg` are checked against the task's kernel first. */
-export const runKernel = Effect.fn("kernel.run")(function* (
-  { judge, task, kernel, source }: Callable,
+const runKernel = Effect.fn(owner)(function* (
+  { judge, task: { source: task, kernel }, source, executor }: Callable,
   args: Arguments,
-): Effect.fn.Return<KernelOutputs, JudgeError> {
-  const owner = "kernel.run"
+): Effect.fn.Return<KernelOutputs, unknown> {
   const { call, scope, given } = yield* attempt(() => bindArguments(owner, kernel, args))
   const missing = call.buffers.find(({ name, role, fill }) => role !== "out" && fill === undefined && !(name in given))
   if (missing) return yield* new InputError({ message: `${owner}: the input ${missing.name} is missing.` })
@@ -66,6 +67,7 @@ export const runKernel = Effect.fn("kernel.run")(function* (
     const message = `${owner}: the kernel was verified for ${changed} = ${usual[changed]}, and does not hold for ${scope[changed]}: ${reason}`
     if (status !== "accepted") return yield* new InputError({ message })
   }
+  if (executor) return yield* callHook((signal) => hookOf(executor, "execute")(source, args, { signal }))
 
   const outputs = outputsOf(call)
   const blank = outputs
@@ -82,20 +84,16 @@ export const runKernel = Effect.fn("kernel.run")(function* (
 })
 
 export function methodsOf(callable: Callable): Pick<TunedKernel, "run" | "asTool"> {
-  const { executor, source, kernel } = callable
   const run: TunedKernel["run"] = async (args, options = {}) => {
-    checkOptions("kernel.run", options, { signal: rules.signal })
-    const running = executor
-      ? callHook((signal) => hookOf(executor, "execute")(source, args, { signal }))
-      : runKernel(callable, args)
-    return toPromiseInHook(running, options.signal)
+    checkOptions(owner, options, { signal: rules.signal })
+    return toPromiseInHook(runKernel(callable, args), options.signal)
   }
-  return { run, asTool: () => toolOf(kernel, run) }
+  return { run, asTool: () => toolOf(callable.task.kernel, run) }
 }
 
-function toolOf({ name, contract }: Callable["kernel"], run: TunedKernel["run"]): KernelTool {
+function toolOf({ name, contract, signature }: OpenTask["kernel"], run: TunedKernel["run"]): KernelTool {
   const numbers = (description: string) => Schema.Array(Schema.Finite).annotate({ description })
-  const buffers = contract.buffers.map((buffer) => ({ ...buffer, schema: numbers(`Of length ${buffer.length.text}`) }))
+  const buffers = signature.buffers.map((buffer) => ({ ...buffer, schema: numbers(`Of length ${buffer.length.text}`) }))
   const inputs = buffers.filter(({ role, fill }) => role !== "out" && fill === undefined)
   const outputs = buffers.filter(({ role }) => role !== "in")
   const fields = <S extends Schema.Top>(list: ReadonlyArray<{ name: string; schema: S }>) =>
@@ -108,10 +106,8 @@ function toolOf({ name, contract }: Callable["kernel"], run: TunedKernel["run"])
     output: Schema.Struct(fields(outputs)),
     readOnly: true,
     execute: async (input, { signal } = {}) => {
-      const results = Object.entries(await run(input, { signal }))
-      return Object.fromEntries(
-        results.map(([output, values]) => [output, Array.from<number | bigint, number>(values, Number)]),
-      )
+      const results = await run(input, { signal })
+      return Object.fromEntries(outputs.map((each) => [each.name, listOf(each, results[each.name] as TypedArray)]))
     },
   }
 }

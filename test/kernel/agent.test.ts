@@ -1,7 +1,19 @@
+import * as Effect from "effect/Effect"
 import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
-import { KernelAgent, MeasuredTime, QualitativeCriteria, Runtime } from "../../src/index.ts"
+import { judgeLayer, readTask, tune } from "../../src/effect.ts"
+import {
+  EstimatedTime,
+  KernelAgent,
+  MeasuredTime,
+  QualitativeCriteria,
+  RewriteGenerator,
+  Runtime,
+  weightedCost,
+} from "../../src/index.ts"
+import { Judge } from "../../src/kernel/judge/judge.ts"
+import { CandidateError } from "../../src/kernel/program.ts"
 import { ScriptedModel } from "../../src/testing.ts"
 import { npy } from "../support/npy.ts"
 import { scratch } from "../support/scratch.ts"
@@ -38,6 +50,7 @@ test("with no model, the rewrites give a result that is a valid task and can be 
   await expect(kernel.run({ x: [1, 2], N: 4 })).rejects.toThrow("x must have 4 elements")
   await expect(kernel.run({ x: [1, 200] })).rejects.toThrow("x[1] is 200")
   await expect(kernel.run({ X: [1, 2] })).rejects.toThrow('Did you mean "x"?')
+  await expect(kernel.run({ x: [] })).rejects.toThrow("x must hold one or more whole elements")
   await expect(kernel.run({ N: 2 })).rejects.toThrow("the input x is missing")
 })
 
@@ -96,6 +109,60 @@ test("the user's tests catch what no hidden input would, and must suit the task'
   await expect(mistaken.jit({ source })).rejects.toThrow(/test 1: the task's own kernel fails it.*y\[1\]/)
 })
 
+test("a user's test may leave out, or give, what the kernel does not write; every method runs `testing`", async () => {
+  const inner = source.replace("i < N", "i > 0 && i < N")
+  const tests = [
+    { inputs: { x: [1, 2] }, expected: { y: [0, 4] } },
+    { inputs: { x: [1, 2], y: [7, 7] }, expected: { y: [7, 4] } },
+  ]
+  const testing = () => [{ name: "made", inputs: { x: [1, 42.125] } }]
+  const trap = inner.replace("a * x[i]", "x[i] == 42.125f ? 0 : a * x[i]")
+  const report = await agentWith({ tests, testing }).check({ source: inner }, { source: trap })
+  expect(report.reason).toContain("in made")
+})
+
+test("a tool gives halves as numbers, and an executor gets only arguments within the contract", async () => {
+  const halves = `#include <cuda_fp16.h>\n${source.replace("float* y", "__half* y")}`
+  const idle = { strategy: { search: () => "stop" } }
+  const kernel = await agentWith().jit({ source: halves }, idle)
+  expect(await kernel.asTool().execute({ x: [1, 2], N: 2 })).toEqual({ y: [2, 4] })
+
+  const executor = () => ({ y: Float32Array.of(9) })
+  const elsewhere = await agentWith({ strategy: { executor } }).jit({ source }, idle)
+  expect(await elsewhere.run({ x: [1, 2] })).toEqual(executor())
+  await expect(elsewhere.run({ x: [1, 200] })).rejects.toThrow("x[1] is 200")
+})
+
+test("built-in costs and generators can be awaited, and a cost for another GPU is refused", async () => {
+  class Labelled extends RewriteGenerator {
+    override async generate(request) {
+      return { ...(await super.generate(request)), label: "mine" }
+    }
+  }
+  const cost = async (code, context) => 2 * (await new EstimatedTime().cost(code, context)).cost
+  const strategy = { numCandidates: 1, maxIterations: 1, evaluations: 1, generate: new Labelled(), cost }
+  const { candidates, bestMs } = await agentWith().jit({ source }, { strategy })
+  expect(candidates).toMatchObject([{ status: "accepted", label: "mine", cost: 2 * bestMs }])
+
+  const mixed = weightedCost([{ cost: new EstimatedTime({ gpu: "T4" }), weight: 1 }])
+  await expect(agentWith().jit({ source }, { strategy: { cost: mixed } })).rejects.toThrow("is for the T4")
+})
+
+test("a winner that fails while it is timed afresh is given back", async () => {
+  const message = "it is wrong in timed launch 3"
+  const failing = Effect.gen(function* () {
+    const judge = yield* Judge
+    const compare = (request) =>
+      request.candidates.some(({ text }) => text === wider)
+        ? Effect.fail(new CandidateError({ stage: "timing", message }))
+        : judge.compare(request)
+    const tuning = tune(yield* readTask({ source }), { runtime, strategy: { ...only(wider).strategy, evaluations: 1 } })
+    return yield* Effect.provideService(tuning, Judge, { ...judge, compare })
+  })
+  const kernel = await Effect.runPromise(Effect.provide(failing, judgeLayer({ device: "emulator" })))
+  expect(kernel).toMatchObject({ source, improved: false, notes: [expect.stringContaining(message)] })
+})
+
 test("a task that races harmlessly is warned of, with the line, and still tuned", async () => {
   const racy = source.replace("  if (i", "  __shared__ volatile int s; s = threadIdx.x;\n  if (i")
   const kernel = await agentWith().jit({ source: racy }, only(wider))
@@ -112,7 +179,7 @@ test("local headers, macros, templates and host code", async () => {
   const dir = scratch()
   writeFileSync(
     join(dir, "ops.cuh"),
-    "#pragma once\ntemplate <class T> __device__ T times(T a, T b) { return a * b * SIGN; }\n",
+    "#pragma once\n#define WIDTH 8\ntemplate <class T> __device__ T times(T a, T b) { return a * b * SIGN; }\n",
   )
   const real = `#include <iostream>\n#include "ops.cuh"\n// cupel: kernel scale<float>\n${source}`
     .replace(
@@ -125,11 +192,12 @@ test("local headers, macros, templates and host code", async () => {
     )
   const kernel = await agentWith().jit(
     { source: real, includeDirs: [dir], defines: { SIGN: -1 } },
-    only(real.replace("block 8", "block 256")),
+    only(real.replace("block 8", "tune WIDTH = 256\n// cupel: block WIDTH")),
   )
   expect(await kernel.run({ x: [1, 2] })).toEqual({ y: Float32Array.of(-2, -4) })
   expect(kernel.source).toContain("#ifndef SIGN\n#define SIGN -1")
   expect(kernel.notes.join()).toContain("still launches the kernel the old way")
+  expect(kernel.notes.join()).toContain("ops.cuh defines WIDTH, but the result needs it to be 256")
 })
 
 test("MeasuredTime runs on the emulator, and says that it means nothing there", async () => {
@@ -148,5 +216,7 @@ test("a misspelt option is named", async () => {
   await expect(agentWith().jit({ source }, { strategy: { performanceThreshold: -1 } })).rejects.toThrow(
     "performanceThreshold",
   )
+  expect(() => judgeLayer({ gpus: "T4" })).toThrow('Did you mean "gpu"?')
+  await expect(Effect.runPromise(tune({}, { test: [] }))).rejects.toThrow('Did you mean "tests"?')
   await expect(agentWith().jit({ source, file: "k.cu" })).rejects.toThrow('either "file" or "source"')
 })

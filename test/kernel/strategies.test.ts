@@ -108,6 +108,18 @@ test("a strategy that fails keeps what it had found; one that needs a model says
   await expect(tune(undefined, { tuning: "autonomous" })).rejects.toThrow("needs a model")
 })
 
+test("steps taken at once take turns, so that a slower one cannot replace a faster", async () => {
+  const tuning = async (session) => {
+    const results = await Promise.all([session.submit(version(32)), session.submit(version(2))])
+    expect(results.map(({ improved }) => improved)).toEqual([true, false])
+    await expect(session.search({ evaluations: 1 })).rejects.toThrow("for the whole call")
+    const nested = await session.search({ maxIterations: 1, generate: () => session.submit(source) })
+    expect(nested.candidates[0].reason).toContain("within a hook of another step")
+  }
+  const kernel = await tune(undefined, { tuning })
+  expect([kernel.failure, kernel.source]).toEqual([undefined, expect.stringContaining("block 32")])
+})
+
 test("a model's input generator runs in the sandbox, under a cap, and is told of its faults", async () => {
   const generator = (body) => `\`\`\`js\nexport default function () { return ${body} }\n\`\`\``
   const llm = new ScriptedModel(
@@ -138,6 +150,8 @@ test("a tunable kernel is tested and tuned by hand", async () => {
 
   // The fastest that is allowed, 128, is wrong; 2048 cannot be launched. Each costs only itself.
   const partly = kernel.copy(version(1, "block_size_x == 128 ? 0 : 2 * x[i]"))
+  await expect(partly.test(one, { block_size_x: 128 })).rejects.toThrow(FailedTestsError)
+  await expect(partly.test(one, { blocksize_x: 128 })).rejects.toThrow('Did you mean "block_size_x"?')
   const tuned = await partly.tune({
     parameters: { block_size_x: [2, 8, 128, 256, 2048] },
     restrictions: ["block_size_x != 256"],

@@ -23,15 +23,9 @@ export class KernelGenerator {
   generate(request: GenerateRequest<KernelTask>): Promise<Draft> {
     const { text, technique } = lanePrompt(request)
     // What all lanes share comes first, so that the provider's cache holds it.
-    const asking = generateCode(
-      request.llm instanceof LLM ? request.llm : this.llm,
-      [user(taskPrompt(request.task)), user(text)],
-      {
-        system: systemPrompt(),
-        purpose: "generate",
-        ...kernelHints,
-      },
-    )
+    const messages = [user(taskPrompt(request.task)), user(text)]
+    const llm = request.llm instanceof LLM ? request.llm : this.llm
+    const asking = generateCode(llm, messages, { system: systemPrompt(), purpose: "generate", ...kernelHints })
     const draft = Effect.map(asking, ({ code, reply }) => ({ code, label: labelIn(reply.text) ?? technique }))
     return toPromiseInHook(draft, request.signal)
   }

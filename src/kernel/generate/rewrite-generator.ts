@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
 import { attempt } from "../../base/attempt.ts"
-import type { EnvironmentError, InputError } from "../../base/errors.ts"
+import { toPromiseInHook } from "../../base/hook.ts"
 import type { Draft } from "../../strategy/candidate.ts"
 import type { Generated, GenerateRequest } from "../../strategy/hooks.ts"
 import { parseCandidate, parseKernelFile } from "../file/kernel-file.ts"
@@ -22,9 +22,9 @@ export class RewriteGenerator {
   private readonly decks = new WeakMap<KernelTask, Map<string, Array<Draft>>>()
 
   /** Most attempts go to the original's rewrites; in every other one, a lane takes the incumbent a step further. */
-  generate(request: GenerateRequest<KernelTask>): Effect.Effect<Generated, InputError | EnvironmentError> {
+  generate(request: GenerateRequest<KernelTask>): Promise<Generated> {
     const { task, lane, iteration, best, parents, action, candidates } = request
-    return Effect.gen({ self: this }, function* () {
+    const dealing = Effect.gen({ self: this }, function* () {
       const parent = action === "fresh" ? undefined : (parents.find(({ status }) => status === "accepted") ?? best)
       const original = { code: task.source, label: undefined }
       const versions = parent === undefined || parent.action === "baseline" ? [original] : [original, parent]
@@ -38,6 +38,7 @@ export class RewriteGenerator {
       }
       return null
     })
+    return toPromiseInHook(dealing, request.signal)
   }
 
   private deckOf(task: KernelTask, code: string, history: string | undefined) {

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
+import { checkOptions, rules, satisfying } from "../../base/options.ts"
 import { gpuLayer } from "../../gpu/layer.ts"
 import type { Judge } from "./judge.ts"
 import { localJudge } from "./local.ts"
@@ -14,8 +15,22 @@ export interface JudgeOptions extends WorkbenchOptions {
 /** This machine's compilers, devices and processes. */
 export const machineLayer = Layer.provideMerge(Pools.layer, gpuLayer)
 
+/** @internal */
+export const judgeRules = {
+  device: rules.text,
+  gpu: satisfying(
+    (value) => (typeof value === "string" ? value !== "" : typeof value === "object" && value !== null),
+    "a GPU's name, the path of its profile, or a profile",
+  ),
+  queue: rules.text,
+  timePerTest: rules.positive,
+}
+
 /** The judge that the options ask for, with all that it needs. Its processes end with the layer's scope. */
-export const judgeLayer = ({ queue, ...options }: JudgeOptions = {}): Layer.Layer<Judge> =>
-  queue === undefined
-    ? Layer.provide(localJudge(options), machineLayer)
-    : Layer.unwrap(Effect.promise(async () => (await import("./queued.ts")).queuedJudge({ ...options, queue })))
+export function judgeLayer(options: JudgeOptions = {}): Layer.Layer<Judge> {
+  checkOptions("judgeLayer", options, judgeRules)
+  const { queue, ...rest } = options
+  return queue === undefined
+    ? Layer.provide(localJudge(rest), machineLayer)
+    : Layer.unwrap(Effect.promise(async () => (await import("./queued.ts")).queuedJudge({ ...rest, queue })))
+}

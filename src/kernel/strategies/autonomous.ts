@@ -4,9 +4,9 @@ import { prompt } from "../../base/prompt.ts"
 import { type RetryPolicy, retryPolicyRule } from "../../workflow/retry-policy.ts"
 import { StateGraph } from "../../workflow/state-graph.ts"
 import { END, START } from "../../workflow/workflow.ts"
-import { tuningRetryPolicy } from "../tuning/retry.ts"
+import { type Conversation, tuningRetryPolicy } from "../tuning/retry.ts"
 import type { Tuning } from "../tuning/tuning.ts"
-import { type Consultation, consult, isWorthwhile } from "./consult.ts"
+import { consult, isWorthwhile } from "./consult.ts"
 
 export interface AutonomousOptions {
   /** The most steps taken from one plan or one breakdown. Default 5. */
@@ -20,7 +20,7 @@ export interface AutonomousOptions {
   /** How many times. Default 3. */
   readonly maxReplanning?: number | undefined
   /** For planning and judging. Default `tuningRetryPolicy()`. */
-  readonly retryPolicy?: RetryPolicy<Consultation> | undefined
+  readonly retryPolicy?: RetryPolicy<Conversation> | undefined
 }
 
 const Plan = Schema.Struct({ steps: Schema.Array(Schema.String) })
@@ -59,7 +59,7 @@ export class AutonomousStrategy {
       withReplanning = true,
       maxReplanning = 3,
     } = this.options
-    const retry = this.options.retryPolicy ?? tuningRetryPolicy<Consultation>()
+    const retry = this.options.retryPolicy ?? tuningRetryPolicy<Conversation>()
     const [maxPlans, maxDepth] = [1 + (withReplanning ? maxReplanning : 0), breakdownSteps ? maxBreakdowns : 0]
     const stepsFor = async (purpose: string, question: string, depth: number) => {
       const { steps } = await consult(tuning, retry, { purpose, question, schema: Plan })

@@ -7,9 +7,9 @@ import { StateGraph } from "../../workflow/state-graph.ts"
 import { END, START } from "../../workflow/workflow.ts"
 import { promptTable } from "../generate/prompts.ts"
 import { parametersRule, type TunedParameters } from "../parameters.ts"
-import { tuningRetryPolicy } from "../tuning/retry.ts"
+import { type Conversation, tuningRetryPolicy } from "../tuning/retry.ts"
 import type { Tuning } from "../tuning/tuning.ts"
-import { type Consultation, isWorthwhile } from "./consult.ts"
+import { isWorthwhile } from "./consult.ts"
 
 export interface TuningStep {
   readonly id: string
@@ -26,7 +26,7 @@ export interface ExplicitOptions {
   /** Default `ExplicitStrategy.defaultSteps`. */
   readonly steps?: ReadonlyArray<TuningStep> | undefined
   /** For judging the steps. Default `tuningRetryPolicy()`. */
-  readonly retryPolicy?: RetryPolicy<Consultation> | undefined
+  readonly retryPolicy?: RetryPolicy<Conversation> | undefined
 }
 
 /** Their words are in prompts/tuning/steps.md. */
@@ -54,7 +54,7 @@ const stepRules = {
 /** Takes given steps in order. */
 export class ExplicitStrategy {
   private readonly steps: ReadonlyArray<TuningStep>
-  private readonly retry: RetryPolicy<Consultation>
+  private readonly retry: RetryPolicy<Conversation>
 
   constructor(options: ExplicitOptions = {}) {
     checkOptions("ExplicitStrategy", options, { steps: rules.list, retryPolicy: retryPolicyRule })

@@ -21,18 +21,19 @@ export interface TuningState {
   readonly code: string
 }
 
-const named = {
+type TuningName = "refine" | "one-prompt" | "autonomous" | "explicit"
+
+const named: Readonly<Record<TuningName, () => { run(tuning: Tuning): Promise<unknown> }>> = {
   refine: () => new RefineStrategy(),
   "one-prompt": () => new OnePromptStrategy(),
   autonomous: () => new AutonomousStrategy(),
   explicit: () => new ExplicitStrategy(),
 }
 
-export const tuningNames = Object.keys(named) as ReadonlyArray<keyof typeof named>
+export const tuningNames = Object.keys(named) as ReadonlyArray<TuningName>
 
 /** How the rounds of a search follow each other: a name, a workflow, a function, or an object with a method `run`. */
-export type TuningStrategy =
-  keyof typeof named | Workflow<TuningState> | Slot<"run", (tuning: Tuning) => HookResult<unknown>>
+export type TuningStrategy = TuningName | Workflow<TuningState> | Slot<"run", (tuning: Tuning) => HookResult<unknown>>
 
 const tuningRule = satisfying(
   (value) =>

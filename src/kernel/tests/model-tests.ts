@@ -1,26 +1,22 @@
 import * as Effect from "effect/Effect"
-import { checkOptions, rules } from "../../base/options.ts"
+import { messageOf } from "../../base/errors.ts"
 import { callHook, toPromiseInHook } from "../../base/hook.ts"
+import { checkOptions, rules } from "../../base/options.ts"
 import { prompt } from "../../base/prompt.ts"
 import { generateCode } from "../../llm/generate.ts"
 import { type LLM, llmRule } from "../../llm/llm.ts"
-import { assistant, type Message, user } from "../../llm/messages.ts"
+import { assistant, user } from "../../llm/messages.ts"
 import { runInSandbox } from "../../runtime/sandbox/sandbox.ts"
 import { isFatal } from "../../strategy/fatal.ts"
-import { messageOf } from "../../base/errors.ts"
 import { type RetryPolicy, retryPolicyRule } from "../../workflow/retry-policy.ts"
 import { retrying } from "../../workflow/with-retry.ts"
 import { showScope } from "../file/expression.ts"
 import { shown } from "../generate/prompts.ts"
 import { showElement } from "../signature/element.ts"
 import { InvalidTestError } from "../tuning/errors.ts"
-import { tuningRetryPolicy } from "../tuning/retry.ts"
+import { type Conversation, tuningRetryPolicy } from "../tuning/retry.ts"
 import type { TestRequest } from "./testing-strategy.ts"
 import type { KernelTest } from "./user-tests.ts"
-
-interface Conversation {
-  readonly messages: Array<Message>
-}
 
 export interface ModelTestsOptions {
   readonly llm: LLM
@@ -59,7 +55,7 @@ export class ModelTests {
         return tests
       })
       return yield* Effect.mapError(trying, (error) =>
-        isFatal(error) ? error : new InvalidTestError("generated tests", messageOf(error)),
+        isFatal(error) ? error : new InvalidTestError(messageOf(error)),
       )
     })
     const buffers = buffersAt(sizes).map(({ name, role, element }) => `- ${name}: ${role}, of ${showElement(element)}`)

@@ -34,7 +34,18 @@ export const testingRule = satisfying(
   'a function, an object with a method "tests", or a list of those',
 )
 
-export const testsFrom = Effect.fnUntraced(function* (
+/** The task with the tests that these strategies make for it. */
+export const withTestsFrom = (
+  strategies: TestingStrategy | ReadonlyArray<TestingStrategy> | undefined,
+  task: OpenTask,
+  seed: number,
+): Effect.Effect<OpenTask, InputError | FatalError, Judge> =>
+  Effect.flatMap(
+    Effect.forEach([strategies ?? []].flat(), (each) => testsFrom(each, task, seed)),
+    (made) => withTests(task, made.flat()),
+  )
+
+const testsFrom = Effect.fnUntraced(function* (
   strategy: TestingStrategy,
   task: OpenTask,
   seed: number,

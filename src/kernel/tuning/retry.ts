@@ -6,6 +6,11 @@ import { RetryPolicy } from "../../workflow/retry-policy.ts"
 import { adviceFor } from "../generate/prompts.ts"
 import { TuningError } from "./errors.ts"
 
+/** The state of a question to a model that is retried with feedback. */
+export interface Conversation {
+  readonly messages: Array<Message>
+}
+
 /** Retries when a model's work is at fault, and adds to `messages` what was wrong and what to do about that kind of fault. */
 export function tuningRetryPolicy<State extends { readonly messages: ReadonlyArray<Message> }>(
   maxRetries = 3,

@@ -1,8 +1,10 @@
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Semaphore from "effect/Semaphore"
 import { attempt } from "../../base/attempt.ts"
-import type { InputError } from "../../base/errors.ts"
-import { deriveSeed } from "../../base/random.ts"
+import { InputError } from "../../base/errors.ts"
 import { once } from "../../base/once.ts"
+import { deriveSeed } from "../../base/random.ts"
 import type { LLM } from "../../llm/llm.ts"
 import type { Run, RunResult } from "../../runtime/run.ts"
 import type { Accepted, Draft } from "../../strategy/candidate.ts"
@@ -15,7 +17,7 @@ import { KernelGenerator } from "../generate/model-generator.ts"
 import { RewriteGenerator, rewritesOf } from "../generate/rewrite-generator.ts"
 import type { KernelExtra, KernelStrategy, KernelTask } from "../hooks.ts"
 import { Judge, type JudgeError, type Method, type RequestOf, type Submission } from "../judge/judge.ts"
-import type { Admission, CheckReport } from "../judge/reports.ts"
+import type { Admission, CheckReport, Timing } from "../judge/reports.ts"
 import { defaultParams } from "../parameter-space.ts"
 import type { LaunchedFile } from "../program.ts"
 import { tokenKey } from "../syntax/tokens.ts"
@@ -23,7 +25,7 @@ import type { TaskSource } from "../task-source.ts"
 import type { EncodedTest } from "../tests/user-tests.ts"
 import { TimeCost } from "../time-cost.ts"
 
-export interface SessionOptions {
+interface SessionOptions {
   readonly source: TaskSource
   readonly admission: Admission
   readonly tests: ReadonlyArray<EncodedTest>
@@ -33,7 +35,7 @@ export interface SessionOptions {
   readonly run: Run
 }
 
-export interface RoundOptions {
+interface RoundOptions {
   readonly label?: string | undefined
   /** Candidates that need no generator. */
   readonly openings?: ReadonlyArray<Draft> | undefined
@@ -46,6 +48,9 @@ const hopelessFactor = 4
 
 /** How many built-in rewrites open a model's search. */
 const openingRewrites = 2
+
+/** The session whose round the running code is part of. */
+const InRound = Context.Reference<Session | undefined>("cupel/kernel/InRound", { defaultValue: () => undefined })
 
 /** One call of `jit`: a task, its tests and its journal, and the best version so far, over one or more rounds. */
 export class Session {
@@ -60,17 +65,28 @@ export class Session {
   readonly threshold: number
   private readonly judge: Judge["Service"]
   private readonly reports = new Map<string, Effect.Effect<CheckReport, JudgeError<"check">>>()
-  private fastest: RequestOf<"time">["incumbent"]
+  /** By each method. Another version is timed on its scale, so an estimate must not stand for a measurement. */
+  private readonly fastest = new Map<string, RequestOf<"time">["incumbent"]>()
+  private readonly turn = Semaphore.makeUnsafe(1)
 
   constructor(readonly options: SessionOptions) {
     const { source, admission, strategy, judge } = options
-    const { name, text, headers } = source
+    const { name, text, headers, defines } = source
     const { kernel, gpuFacts } = admission
     this.file = parseKernelFile(text, name)
     const description = `Make the CUDA kernel ${kernel} faster, with the same results.`
-    this.task = { name, source: text, headers, kernel, sizes: this.file.contract.sizes, gpu: gpuFacts, description }
-    const { cost = new TimeCost(), performanceThreshold = 1, cache } = strategy
-    this.method = cost instanceof TimeCost ? { cache, ...cost.method } : undefined
+    this.task = {
+      name,
+      source: text,
+      headers,
+      defines,
+      kernel,
+      sizes: this.file.contract.sizes,
+      gpu: gpuFacts,
+      description,
+    }
+    const { cost = new TimeCost(), performanceThreshold = 1 } = strategy
+    this.method = cost instanceof TimeCost ? this.completed(cost.method) : undefined
     this.threshold = performanceThreshold / 100
     this.judge = { ...judge, check: (request) => this.checkOnce(request) }
   }
@@ -78,6 +94,11 @@ export class Session {
   /** The best version so far. */
   get code(): string {
     return this.winner?.code ?? this.task.source
+  }
+
+  /** A way of timing, with the call's choices where it leaves them open. */
+  completed({ basis, cache }: Method = {}): Method {
+    return { basis: basis ?? this.options.admission.basis, cache: cache ?? this.options.strategy.cache ?? "cold" }
   }
 
   submission(text: string): Submission {
@@ -101,13 +122,13 @@ export class Session {
   }
 
   /** The same code, with the fastest right values of its `tune` lines as their defaults. */
-  tuneParameters(code: string): Effect.Effect<string, JudgeError> {
+  tuneParameters(code: string): Effect.Effect<string, JudgeError<"check">> {
     return Effect.gen({ self: this }, function* () {
-      const { source: task, strategy, tests, admission } = this.options
+      const { source: task, strategy, tests } = this.options
       const { tunables } = yield* attempt(() => this.parse(code).launch)
       if (tunables.every(({ values }) => values.length === 1)) return code
-      const { method = {} } = this
-      const evaluations = strategy.evaluations ?? ((method.basis ?? admission.basis) === "measured" ? 20 : 6)
+      const method = this.completed(this.method)
+      const evaluations = strategy.evaluations ?? (method.basis === "measured" ? 20 : 6)
       const request = {
         task,
         candidate: this.submission(code),
@@ -122,7 +143,7 @@ export class Session {
   }
 
   /** What is worth trying before any generator is asked: the task's own parameters, and for a model the best rewrites. */
-  openings(): Effect.Effect<Array<Draft>, JudgeError> {
+  openings(): Effect.Effect<Array<Draft>, JudgeError<"check">> {
     return Effect.gen({ self: this }, function* () {
       const { task } = this
       const { llm, run, strategy } = this.options
@@ -135,30 +156,46 @@ export class Session {
     })
   }
 
-  /** One search, with the best version so far as the one to beat. */
+  /** One search, with the best version so far as the one to beat. So rounds that are asked for at once take turns. */
   round({ label, openings, strategy }: RoundOptions = {}): Effect.Effect<RunResult, InputError | FatalError> {
-    const searching = Effect.suspend(() =>
-      this.options.run.search({ ...this.target(), label, openings }, mergeStrategies(this.options.strategy, strategy)),
-    )
-    return Effect.tap(searching, (result) =>
-      Effect.sync(() => {
-        this.rounds.push(result)
-        if (result.best !== result.baseline) this.winner = result.best
-      }),
+    const searching = Effect.gen({ self: this }, function* () {
+      const { run, strategy: ofCall } = this.options
+      const result = yield* run.search({ ...this.target(), label, openings }, mergeStrategies(ofCall, strategy))
+      this.rounds.push(result)
+      if (result.best !== result.baseline) this.winner = result.best
+      return result
+    })
+    return InRound.use((session) =>
+      session === this
+        ? Effect.fail(new InputError({ message: "A step cannot be taken from within a hook of another step." }))
+        : this.turn.withPermit(Effect.provideService(searching, InRound, this)),
     )
   }
 
+  /** The code's time, and the least before it by the same method. */
+  private time(
+    code: string,
+    how: Method | undefined,
+  ): Effect.Effect<Timing & { readonly leastMs: number }, JudgeError> {
+    const [method, candidate] = [this.completed(how), this.submission(code)]
+    const key = `${method.basis} ${method.cache}`
+    return Effect.gen({ self: this }, function* () {
+      const timing = yield* this.judge.time({
+        task: this.options.source,
+        candidate,
+        method,
+        incumbent: this.fastest.get(key),
+      })
+      const { timeMs, isLowerBound } = timing
+      const leastMs = this.fastest.get(key)?.timeMs ?? Infinity
+      if (timeMs < leastMs && !isLowerBound) this.fastest.set(key, { ...candidate, timeMs })
+      return { ...timing, leastMs }
+    })
+  }
+
   private target(): Target<KernelTask, KernelExtra> {
-    const { source: task, llm } = this.options
+    const { source: task, llm, admission } = this.options
     const { judge, method, threshold } = this
-    const time = (code: string, how: Method) =>
-      judge.time({ task, candidate: this.submission(code), method: { ...method, ...how }, incumbent: this.fastest })
-    const cost = (code: string, how: Method) =>
-      Effect.tap(time(code, how), ({ timeMs }) =>
-        Effect.sync(() => {
-          if (timeMs < (this.fastest?.timeMs ?? Infinity)) this.fastest = { ...this.submission(code), timeMs }
-        }),
-      )
     return {
       task: this.task,
       defaults: {
@@ -170,17 +207,16 @@ export class Session {
       context: (code) =>
         attempt(() => ({
           params: defaultParams(this.parse(code).launch, this.file.contract),
-          time: (how: Method) => cost(code, how),
+          estimatesFor: admission.estimatesFor,
+          time: (how: Method) => this.time(code, how),
         })),
       key: tokenKey,
       baseline: { code: this.code, label: this.winner?.label ?? "the original" },
       specialize: (code) =>
         this.parse(code).launch.tunables.every(({ values }) => values.length === 1)
           ? Effect.succeed(code)
-          : Effect.flatMap(time(code, method ?? {}), ({ timeMs }) =>
-              timeMs > hopelessFactor * (this.fastest?.timeMs ?? Infinity)
-                ? Effect.succeed(code)
-                : this.tuneParameters(code),
+          : Effect.flatMap(this.time(code, method), ({ timeMs, leastMs }) =>
+              timeMs > hopelessFactor * leastMs ? Effect.succeed(code) : this.tuneParameters(code),
             ),
       challenge:
         method &&

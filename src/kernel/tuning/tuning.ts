@@ -3,7 +3,7 @@ import * as Schema from "effect/Schema"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
 import { callHook, toPromiseInHook } from "../../base/hook.ts"
-import { checkOptions, rules } from "../../base/options.ts"
+import { checkOptions, rules, satisfying } from "../../base/options.ts"
 import { prompt } from "../../base/prompt.ts"
 import { extractCode, fenced } from "../../llm/code-block.ts"
 import { generate } from "../../llm/generate.ts"
@@ -24,7 +24,7 @@ import { spaceOf } from "../parameter-space.ts"
 import { parametersRule, type TunedParameters, tuneLines, withParameters } from "../parameters.ts"
 import { unlessRefused } from "../tests/size-space.ts"
 import { errorFor, NoCodeError, RestrictionError } from "./errors.ts"
-import { tuningRetryPolicy } from "./retry.ts"
+import { type Conversation, tuningRetryPolicy } from "./retry.ts"
 import type { Session } from "./session.ts"
 
 export interface StepRequest {
@@ -41,6 +41,18 @@ export interface StepResult {
   readonly improved: boolean
   readonly candidates: ReadonlyArray<Candidate>
 }
+
+/** What one search may do otherwise than the call. The rest decides how versions compare, so holds for all searches. */
+export type SearchStrategy = Pick<
+  KernelStrategy,
+  "numCandidates" | "maxIterations" | "generate" | "verify" | "compact" | "search" | "acceptCost"
+>
+
+const wholeCall = satisfying(() => false, "set for the whole call, not for one search")
+
+const callOnlyRules = Object.fromEntries(
+  ["cost", "executor", "budget", "seed", ...Object.keys(kernelStrategyRules)].map((name) => [name, wholeCall]),
+)
 
 const Restrictions = Schema.Struct({ restrictions: Schema.Array(Schema.String) })
 
@@ -79,8 +91,8 @@ export class Tuning {
   }
 
   /** One search by the call's policy, or by another. */
-  async search(strategy: KernelStrategy = {}): Promise<StepResult> {
-    checkStrategy("search", strategy, kernelStrategyRules)
+  async search(strategy: SearchStrategy = {}): Promise<StepResult> {
+    checkStrategy("search", strategy as KernelStrategy, callOnlyRules)
     const { session } = this
     return this.outcome(Effect.flatMap(session.openings(), (openings) => session.round({ openings, strategy })))
   }
@@ -108,12 +120,16 @@ export class Tuning {
 
   /** Verifies, tunes and times versions that you have made, and keeps one if it is faster. */
   async submit(versions: string | Draft | ReadonlyArray<string | Draft>, label?: string): Promise<StepResult> {
-    const openings = [versions].flat().map((each) => (typeof each === "string" ? { code: each, label } : each))
+    const openings = [versions]
+      .flat()
+      .map((each) => (typeof each === "string" ? { code: each, label } : { label, ...each }))
+    for (const { code } of openings) checkOptions("submit", { code }, { code: rules.text }, ["code"])
     return this.outcome(this.session.round({ label, openings, strategy: { search: () => "stop" } }))
   }
 
   /** Runs the hidden tests and the user's, once for any code. Throws the TuningError of the stage at which it fails. */
   async runTests(code: string): Promise<CheckReport> {
+    checkOptions("runTests", { code }, { code: rules.text }, ["code"])
     const report = await toPromiseInHook(this.session.check(code))
     if (report.status !== "accepted") throw errorFor(report)
     return report
@@ -122,17 +138,21 @@ export class Tuning {
   /** The kernel file in a model's reply. Throws a NoCodeError. */
   extractKernel(reply: string): string {
     const code = extractCode(reply, kernelHints)
-    if (code === undefined) throw new NoCodeError("generate", "The reply holds no complete fenced code block.")
+    if (code === undefined) throw new NoCodeError("The reply holds no complete fenced code block.")
     return code
   }
 
   /** Asks the model which combinations of the parameters are valid. Gives the code with its `tune` and `require` lines. */
-  askRestrictions(
+  async askRestrictions(
     code: string,
     parameters: TunedParameters,
   ): Promise<{ restrictions: ReadonlyArray<string>; code: string }> {
+    checkOptions("askRestrictions", { code, parameters }, { code: rules.text, parameters: parametersRule }, [
+      "code",
+      "parameters",
+    ])
     const { llm, session } = this
-    const ask = Effect.fnUntraced(function* (state: { messages: Array<Message> }) {
+    const ask = Effect.fnUntraced(function* (state: Conversation) {
       const { restrictions } = yield* generate(llm, state.messages, { schema: Restrictions, purpose: "restrictions" })
       state.messages.push({ role: "assistant", content: JSON.stringify({ restrictions }) })
       const restricting = attempt(() => {
@@ -140,12 +160,10 @@ export class Tuning {
         spaceOf(session.parse(restricted).launch, session.file.contract)
         return { restrictions, code: restricted }
       })
-      return yield* Effect.mapError(restricting, ({ message }) => new RestrictionError("restrictions", message))
+      return yield* Effect.mapError(restricting, ({ message }) => new RestrictionError(message))
     })
     const question = prompt("tuning/restrictions", { code: fenced(code, "cuda"), lines: tuneLines(parameters) })
-    return toPromiseInHook(
-      retrying(ask, tuningRetryPolicy<{ messages: Array<Message> }>())({ messages: [user(question)] }),
-    )
+    return toPromiseInHook(retrying(ask, tuningRetryPolicy<Conversation>())({ messages: [user(question)] }))
   }
 
   /** A model may use a step's macros and forget their lines. Code that cannot be read is left for the verifier. */

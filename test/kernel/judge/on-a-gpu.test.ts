@@ -90,5 +90,26 @@ __global__ void twice(const float* x, float* y, int N) {
       return yield* benchCandidates(task, [{ name: "c.cu", text: counting(limit) }])
     })
   expect((await bench(4))[1]).toMatchObject({ status: "rejected", reason: expect.stringContaining("never written") })
-  await expect(bench(9)).rejects.toThrow("c.cu is wrong in timed launch 9")
+  expect(await bench(9)).toMatchObject([
+    { status: "accepted", basis: "measured" },
+    { status: "rejected", reason: expect.stringContaining("c.cu is wrong in timed launch 9") },
+  ])
+})
+
+test("values that the emulator could not compare at any allowed size are compared on the GPU", async () => {
+  const fixed = `// cupel: in x[1024]
+// cupel: inout y[1024] fill(0)
+// cupel: block 64
+// cupel: grid 16
+__global__ void pairs(const float* x, float* y) {
+  int i = blockIdx.x * 64 + threadIdx.x;
+  float sum = 0;
+  for (int k = 0; k < 16384; k++) sum += x[i] * x[(i + k) % 1024];
+  atomicAdd(y + i, sum);
+}`
+  const report = await onGpu(function* () {
+    const task = yield* openTask(yield* readTask({ source: fixed }))
+    return yield* checkCandidate(task, { name: "c.cu", text: edit(fixed, "+= x[i]", "+= fminf(x[i], 10)") }, 1)
+  })
+  expect(report).toMatchObject({ status: "rejected", reason: expect.stringMatching(/should be/) })
 })
