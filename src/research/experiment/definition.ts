@@ -52,7 +52,7 @@ export interface Experiment {
   readonly gpu?: string | undefined
 }
 
-interface Named<A> {
+export interface Named<A> {
   readonly name: string
   readonly value: A
   /** Changes when the definition does, so that an earlier run is not taken for this one. */
