@@ -21,7 +21,7 @@ function ownFeatures(parameter: Parameter, i: number): Array<Feature> {
   const numbers = numbersOf(parameter)
   const identity = (weight: number) => ({ of: (point: Point) => point[i]!, categorical: true, weight })
   if (length === 1) return []
-  if (length === 2 || numbers === undefined) return [identity(0.2)]
+  if (length === 2 || numbers === undefined) return [identity(0.3)]
   const lookUp = (table: ReadonlyArray<number>, weight: number) => ({
     of: (point: Point) => table[point[i]!]!,
     categorical: false,
@@ -31,7 +31,7 @@ function ownFeatures(parameter: Parameter, i: number): Array<Feature> {
   const order = numbers.map((value) => sorted.indexOf(value) / (length - 1))
   const powers = numbers.map((value) => Number(isPowerOfTwo(value)))
   const mixed = numbers.some((value) => value > 0 && !isPowerOfTwo(value)) && powers.includes(1)
-  return [lookUp(order, 0.7), identity(0.06), ...(mixed ? [lookUp(powers, 0.07)] : [])]
+  return [lookUp(order, 0.5), identity(0.06), ...(mixed ? [lookUp(powers, 0.07)] : [])]
 }
 
 export const featuresOf = (parameters: ReadonlyArray<Parameter>): ReadonlyArray<Feature> =>

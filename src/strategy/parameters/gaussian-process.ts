@@ -6,9 +6,10 @@ export interface Prediction {
   readonly deviation: number
 }
 
-const noise = 0.01
+/** Neighbouring configurations differ in ways that no feature explains, such as a register more or less. */
+const noise = 0.05
 /** The standard deviation of a weight's logarithm around its feature's expectation. */
-const priorSpread = 1
+const priorSpread = 0.6
 const learningRate = 0.15
 
 /** A Gaussian process with a Matérn 3/2 kernel, which learns how much each feature matters as results come in. */
@@ -44,6 +45,11 @@ export class GaussianProcess {
     const explained = this.forward(covariances)
     const unexplained = Math.max(1e-9, 1 - dot(explained, explained, explained.length))
     return { mean, deviation: Math.sqrt(this.variance * unexplained) }
+  }
+
+  /** How much the cost of one point says of another's, from 0 to 1. */
+  correlation(a: Point, b: Point): number {
+    return matern(this.distance(this.encode(a), this.encode(b)))
   }
 
   private encode(point: Point): Float64Array {

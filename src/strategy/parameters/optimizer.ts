@@ -10,11 +10,15 @@ export interface Observation {
 /** What a search has done so far. */
 export class History {
   readonly observations: Array<Observation> = []
-  private readonly asked = new Set<string>()
+  private readonly asked = new Map<string, Point>()
 
   /** How many configurations were handed out, whether or not their cost has come back. */
   get size(): number {
     return this.asked.size
+  }
+
+  get points(): Array<Point> {
+    return [...this.asked.values()]
   }
 
   isNew(point: Point): boolean {
@@ -22,7 +26,7 @@ export class History {
   }
 
   claim(point: Point): void {
-    this.asked.add(keyOf(point))
+    this.asked.set(keyOf(point), point)
   }
 
   /** The cheapest first; ties go to the earlier. */

@@ -7,19 +7,34 @@ import { keyOf, type Point } from "./space.ts"
 /** A step's work grows with the cube of the observations, and with their square for each configuration rated. */
 const maxObservations = 110
 const maxNeighbours = 80
-const randomCandidates = 100
+const randomCandidates = 40
+/** Each opening trial is the one of this many random ones that is least like those before it. */
+const openingDraws = 6
+/**
+ * With this many evaluations left or more, only a gain of a standard deviation counts, which keeps the search from
+ * polishing the first good region that it finds. The demand then falls to nothing at the end of the budget.
+ */
+const polishingEvaluations = 40
 
-/** Bayesian optimization: after a few random trials, always the configuration of the greatest expected improvement. */
+/** Bayesian optimization: after a few scattered trials, always the configuration of the greatest expected improvement. */
 export const surrogate: Optimizer = (context) => {
   const { space, history, random, evaluations } = context
   const model = new GaussianProcess(featuresOf(space.parameters))
   const anyNew = randomSearch(context)
   const opening = Math.max(4, Math.min(20, Math.round(evaluations / 5)))
   const neighbours = (point: Point) => random.shuffle(space.neighbours(point)).slice(0, maxNeighbours)
+  const scattered = () => {
+    const { points } = history
+    const crowding = (point: Point) => points.reduce((sum, other) => sum + model.correlation(point, other), 0)
+    const draws = Array.from({ length: openingDraws }, () => space.sample(random)).filter((point) =>
+      history.isNew(point),
+    )
+    return draws.sort((a, b) => crowding(a) - crowding(b))[0] ?? anyNew()
+  }
   let runnersUp: ReadonlyArray<Point> = []
 
   return () => {
-    if (history.observations.length < opening) return anyNew()
+    if (history.observations.length < opening) return scattered()
     const ranked = thinned(history.ranked(), random)
     if (ranked[0]!.cost === Infinity) return anyNew()
     const targets = scores(ranked)
@@ -28,11 +43,12 @@ export const surrogate: Optimizer = (context) => {
       targets,
     )
 
+    const aim = targets[0]! - Math.min(1, (evaluations - history.size) / polishingEvaluations)
     const candidates = new Map<string, { point: Point; promise: number }>()
     const consider = (points: ReadonlyArray<Point>) => {
       for (const point of points) {
         if (candidates.has(keyOf(point)) || !history.isNew(point)) continue
-        candidates.set(keyOf(point), { point, promise: expectedImprovement(model.predict(point), targets[0]!) })
+        candidates.set(keyOf(point), { point, promise: expectedImprovement(model.predict(point), aim) })
       }
       return [...candidates.values()].sort((a, b) => b.promise - a.promise).map(({ point }) => point)
     }
@@ -64,8 +80,8 @@ function scores(ranked: ReadonlyArray<Observation>): Array<number> {
 }
 
 /** With the logistic curve for the normal distribution function, whose integral is a softplus. */
-function expectedImprovement({ mean, deviation }: Prediction, best: number): number {
+function expectedImprovement({ mean, deviation }: Prediction, aim: number): number {
   const scale = deviation / 1.702
-  const gain = (best - mean) / scale
+  const gain = (aim - mean) / scale
   return scale * (Math.max(0, gain) + Math.log1p(Math.exp(-Math.abs(gain))))
 }
