@@ -69,13 +69,12 @@ export function trackPerformance(
   conclusion: Conclusion,
   successions: ReadonlyArray<Succession>,
 ): PerformanceTracker {
-  const { baselineMs, bestMs, basis, improved } = conclusion
+  const { baselineMs, bestMs, basis, winner } = conclusion
   const candidates = new Map(session.rounds.flatMap((round) => round.candidates).map((each) => [each.id, each]))
   const steps: Array<PerformanceStep> = []
-  for (const { id, at } of improved ? successions : []) {
-    const { code: source = "", label: description = `candidate ${id}`, figures } = candidates.get(id) ?? {}
-    const [oldMs, newMs] = [steps.at(-1)?.newMs ?? baselineMs, figures?.timeMs]
-    if (typeof newMs !== "number" || newMs >= oldMs) continue
+  const record = ({ id, at }: Succession, oldMs: number, newMs: unknown) => {
+    if (typeof newMs !== "number" || newMs >= oldMs) return
+    const { code: source = "", label: description = `candidate ${id}` } = candidates.get(id) ?? {}
     const { launch, contract } = session.parse(source)
     steps.push({
       description,
@@ -88,6 +87,15 @@ export function trackPerformance(
       restrictions: launch.restrictions.map(({ text }) => text),
       params: defaultParams(launch, contract),
     })
+  }
+  if (winner !== undefined) {
+    // The search's times are on one scale, from which the clock may have drifted by the end.
+    const firstMs = session.rounds[0]?.baseline?.figures?.timeMs
+    for (const each of typeof firstMs === "number" ? successions : []) {
+      record(each, steps.at(-1)?.newMs ?? Number(firstMs), candidates.get(each.id)?.figures?.timeMs)
+    }
+    // A cost that is not a time gives none along the way.
+    if (steps.length === 0) record({ id: winner, at: successions.at(-1)?.at ?? new Date() }, baselineMs, bestMs)
   }
   return new PerformanceTracker(baselineMs, bestMs, basis, steps)
 }

@@ -65,7 +65,9 @@ export const readKernelInput = Effect.fnUntraced(function* (
 /** Reads a task and the local headers that it includes. Those are the only ones that its candidates may include. */
 export const readTask = Effect.fnUntraced(function* (input: TaskInput): Effect.fn.Return<TaskSource, InputError> {
   yield* attempt(() => checkOptions("The kernel", input, taskRules))
-  const { includeDirs = [], defines = {}, flags = [], ...rest } = input
+  const { includeDirs: named = [], defines = {}, flags = [], ...rest } = input
+  // A build's flags often name a CUDA toolkit's headers. The compiler that is used brings its own.
+  const includeDirs = named.filter((folder) => !isFile(resolve(folder, "cuda_runtime.h")))
   const main = yield* readKernelInput(rest, "kernel.cu")
   const odd = Object.entries(defines).find(([name, value]) => !/^[A-Za-z_]\w*$/.test(name) || /\n/.test(`${value}`))
   if (odd !== undefined) return yield* new InputError({ message: `"${odd[0]}" cannot be defined as a macro.` })

@@ -13,7 +13,7 @@ import { type Basis, type CheckReport, Params as ParamsSchema } from "./judge/re
 import { type OpenTask, withTests } from "./open-task.ts"
 import { parametersRule, type TunedParameters, withParameters } from "./parameters.ts"
 import type { KernelTest } from "./tests/user-tests.ts"
-import { errorFor } from "./tuning/errors.ts"
+import { errorFor, FailedTestsError } from "./tuning/errors.ts"
 
 export interface ParameterOptions {
   /** Beside those of the kernel's `tune` lines, and in place of any with the same name. */
@@ -102,7 +102,7 @@ export class TunableKernel {
     )
     if (best !== undefined) return { params: best.params, timeMs: best.timeMs, basis, source: best.source }
     await this.copy(text).test()
-    throw errorFor({ stage: "cost", reason: "No configuration could be timed." })
+    throw new FailedTestsError("No configuration could be timed.")
   }
 
   /** The source with these `tune` and `require` lines. A name that nothing uses would be searched in vain. */

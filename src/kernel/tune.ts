@@ -11,6 +11,7 @@ import type { RunEvent } from "../runtime/journal/format.ts"
 import { type CallOptions, callRules } from "../runtime/run-options.ts"
 import { type Run, withRun } from "../runtime/run.ts"
 import { resolveStrategy, Runtime } from "../runtime/runtime.ts"
+import { withTelemetry } from "../runtime/telemetry.ts"
 import type { Json } from "../strategy/candidate.ts"
 import { BudgetSpent, type FatalError, isFatal } from "../strategy/fatal.ts"
 import { PolicyError } from "../strategy/move.ts"
@@ -55,46 +56,50 @@ const { signal: _signal, ...effectCallRules } = callRules
 const tuneRules = { ...effectCallRules, ...agentLevelRules, onWarning: rules.function, settings: rules.object }
 
 /** The main job: from a task to a verified kernel that is at least as fast. */
-export const tune = Effect.fn("tune")(function* (
-  source: TaskSource,
-  options: TuneOptions = {},
-): Effect.fn.Return<TunedKernel, InputError | EnvironmentError | ModelError | FatalError, Judge> {
-  yield* attempt(() => checkOptions("tune", options, tuneRules))
-  const { runtime = new Runtime(), runDir, resume, replay } = options
-  const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, tuneStrategyRules))
-  const llm = yield* attempt(() => modelFor(strategy, options.llm))
-  const successions: Array<Succession> = []
-  const onEvent = (event: RunEvent) => {
-    if (event.type === "challenged" && event.wins) successions.push({ id: event.id, at: new Date() })
-    return options.onEvent?.(event)
-  }
+export const tune = Effect.fnUntraced(
+  function* (
+    source: TaskSource,
+    options: TuneOptions = {},
+  ): Effect.fn.Return<TunedKernel, InputError | EnvironmentError | ModelError | FatalError, Judge> {
+    yield* attempt(() => checkOptions("tune", options, tuneRules))
+    const { runtime = new Runtime(), runDir, resume, replay } = options
+    const strategy = yield* attempt(() => resolveStrategy({ runtime, call: options.strategy }, tuneStrategyRules))
+    const llm = yield* attempt(() => modelFor(strategy, options.llm))
+    const successions: Array<Succession> = []
+    const onEvent = (event: RunEvent) => {
+      if (event.type === "challenged" && event.wins) successions.push({ id: event.id, at: new Date() })
+      return options.onEvent?.(event)
+    }
 
-  // A bad task leaves no run behind. Only if a model is to write its directives does the run, which pays, come first.
-  const open = openTask(source, options.tests, llm).pipe(
-    Effect.tap(({ warnings }) => Effect.sync(() => warnings.forEach((text) => options.onWarning?.(text)))),
-  )
-  const isBare = yield* attempt(() => lacksDirectives(source, readGiven(readDirectives(source.text, source.name))))
-  const task = isBare && llm ? undefined : yield* open
-  return yield* withRun(
-    {
-      runtime,
-      strategy,
-      onEvent,
-      runDir,
-      resume,
-      replay,
-      target: "kernel",
-      name: task?.admission.kernel ?? basename(source.name, ".cu"),
-      identity: { ...source, name: undefined },
-      inputs: { task: source, settings: options.settings ?? null },
-      environment: { generator: llm?.name ?? "built-in rewrites" },
-    },
-    (run) =>
-      Effect.flatMap(task ? Effect.succeed(task) : open, (opened) =>
-        search(opened, { ...options, llm, strategy }, run, successions),
-      ),
-  )
-})
+    // A bad task leaves no run behind. Only if a model is to write its directives does the run, which pays, come first.
+    const open = openTask(source, options.tests, llm).pipe(
+      Effect.tap(({ warnings }) => Effect.sync(() => warnings.forEach((text) => options.onWarning?.(text)))),
+    )
+    const isBare = yield* attempt(() => lacksDirectives(source, readGiven(readDirectives(source.text, source.name))))
+    const task = isBare && llm ? undefined : yield* open
+    return yield* withRun(
+      {
+        runtime,
+        strategy,
+        onEvent,
+        runDir,
+        resume,
+        replay,
+        target: "kernel",
+        name: task?.admission.kernel ?? basename(source.name, ".cu"),
+        identity: { ...source, name: undefined },
+        inputs: { task: source, settings: options.settings ?? null },
+        environment: { generator: llm?.name ?? "built-in rewrites" },
+      },
+      (run) =>
+        Effect.flatMap(task ? Effect.succeed(task) : open, (opened) =>
+          search(opened, { ...options, llm, strategy }, run, successions),
+        ),
+    )
+  },
+  Effect.withSpan("tune"),
+  withTelemetry,
+)
 
 /** The model given, or else the first that the policy brings. Throws if the strategy needs one and there is none. */
 function modelFor({ search, generate, tuning }: TuneStrategy, given: LLM | undefined): LLM | undefined {

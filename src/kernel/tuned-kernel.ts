@@ -93,15 +93,24 @@ export function methodsOf(callable: Callable): Pick<TunedKernel, "run" | "asTool
 
 function toolOf({ name, contract, signature }: OpenTask["kernel"], run: TunedKernel["run"]): KernelTool {
   const numbers = (description: string) => Schema.Array(Schema.Finite).annotate({ description })
-  const buffers = signature.buffers.map((buffer) => ({ ...buffer, schema: numbers(`Of length ${buffer.length.text}`) }))
+  const buffers = signature.buffers.map((buffer) => {
+    const [low, high] = buffer.range ?? []
+    const bounds = low && high ? `, each at least ${low.text} and less than ${high.text}` : ""
+    return { ...buffer, schema: numbers(`Of length ${buffer.length.text}${bounds}`) }
+  })
   const inputs = buffers.filter(({ role, fill }) => role !== "out" && fill === undefined)
   const outputs = buffers.filter(({ role }) => role !== "in")
   const fields = <S extends Schema.Top>(list: ReadonlyArray<{ name: string; schema: S }>) =>
     Object.fromEntries(list.map((each) => [each.name, each.schema]))
   const sizes = Object.keys(contract.sizes).map((size) => ({ name: size, schema: Schema.Int }))
+  const args = contract.args.map((arg) => `${arg.name} = ${arg.value.text}`).join(", ")
   return {
     name: name.replace(/<.*/, "").replace(/.*::/, ""),
-    description: `Runs the CUDA kernel ${name}, which computes ${outputs.map((each) => each.name).join(" and ")}. Buffers are flat lists.`,
+    description: [
+      `Runs the CUDA kernel ${name}, which computes ${outputs.map((each) => each.name).join(" and ")}${args && ` with ${args}`}.`,
+      "Buffers are flat lists.",
+      ...contract.assumptions.map(({ text }) => `The sizes must meet ${text}.`),
+    ].join(" "),
     input: Schema.Struct({ ...fields(sizes), ...fields(inputs) }),
     output: Schema.Struct(fields(outputs)),
     readOnly: true,

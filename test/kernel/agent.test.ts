@@ -46,6 +46,7 @@ test("with no model, the rewrites give a result that is a valid task and can be 
   expect(await kernel.run({ x: Float32Array.of(1, -3), N: 2 })).toEqual({ y: Float32Array.of(2, -6) })
   expect(await kernel.run({ x: [1, 2, 3, 4], a: 0.5 })).toEqual({ y: Float32Array.of(0.5, 1, 1.5, 2) })
   expect(await kernel.asTool().execute({ x: [1, 2], N: 2 })).toEqual({ y: [2, 4] })
+  expect(kernel.asTool().description).toMatch(/with a = 2\..*must meet N % 2 == 0/)
   await expect(kernel.run({ x: [1, 2, 3] })).rejects.toThrow("assumes N % 2 == 0")
   await expect(kernel.run({ x: [1, 2], N: 4 })).rejects.toThrow("x must have 4 elements")
   await expect(kernel.run({ x: [1, 200] })).rejects.toThrow("x[1] is 200")
@@ -141,8 +142,9 @@ test("built-in costs and generators can be awaited, and a cost for another GPU i
   }
   const cost = async (code, context) => 2 * (await new EstimatedTime().cost(code, context)).cost
   const strategy = { numCandidates: 1, maxIterations: 1, evaluations: 1, generate: new Labelled(), cost }
-  const { candidates, bestMs } = await agentWith().jit({ source }, { strategy })
+  const { candidates, bestMs, performance } = await agentWith().jit({ source }, { strategy })
   expect(candidates).toMatchObject([{ status: "accepted", label: "mine", cost: 2 * bestMs }])
+  expect(performance.steps).toMatchObject([{ description: "mine", newMs: bestMs }])
 
   const mixed = weightedCost([{ cost: new EstimatedTime({ gpu: "T4" }), weight: 1 }])
   await expect(agentWith().jit({ source }, { strategy: { cost: mixed } })).rejects.toThrow("is for the T4")
@@ -181,17 +183,20 @@ test("local headers, macros, templates and host code", async () => {
     join(dir, "ops.cuh"),
     "#pragma once\n#define WIDTH 8\ntemplate <class T> __device__ T times(T a, T b) { return a * b * SIGN; }\n",
   )
-  const real = `#include <iostream>\n#include "ops.cuh"\n// cupel: kernel scale<float>\n${source}`
-    .replace(
-      "__global__ void scale(float a, const float* x, float* y",
-      "__global__ void other() {}\nnamespace ns { template <class T> __global__ void scale(T a, const T* x, T* y",
-    )
-    .replace(
-      "a * x[i];\n}",
-      "times(a, x[i]);\n} }\nint main() { ns::scale<float><<<1, 8>>>(2, nullptr, nullptr, 0); std::cout << 1; }",
-    )
+  const toolkit = scratch()
+  writeFileSync(join(toolkit, "cuda_runtime.h"), "#error another toolkit")
+  const real =
+    `#include <cuda_runtime.h>\n#include <iostream>\n#include "ops.cuh"\n// cupel: kernel scale<float>\n${source}`
+      .replace(
+        "__global__ void scale(float a, const float* x, float* y",
+        "__global__ void other() {}\nnamespace ns { template <class T> __global__ void scale(T a, const T* x, T* y",
+      )
+      .replace(
+        "a * x[i];\n}",
+        "times(a, x[i]);\n} }\nint main() { ns::scale<float><<<1, 8>>>(2, nullptr, nullptr, 0); std::cout << 1; }",
+      )
   const kernel = await agentWith().jit(
-    { source: real, includeDirs: [dir], defines: { SIGN: -1 } },
+    { source: real, includeDirs: [toolkit, dir], defines: { SIGN: -1 } },
     only(real.replace("block 8", "tune WIDTH = 256\n// cupel: block WIDTH")),
   )
   expect(await kernel.run({ x: [1, 2] })).toEqual({ y: Float32Array.of(-2, -4) })

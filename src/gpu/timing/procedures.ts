@@ -15,7 +15,7 @@ export interface Budget {
   readonly budgetMs?: number
 }
 
-export const defaultThreshold = 0.01
+const defaultThreshold = 0.01
 /** The chance of claiming, over a whole search, a speedup that is not there. */
 const risk = 0.05
 const maxSamples = 1000

@@ -30,7 +30,7 @@ export function requestProblem({ kernel, arch, flags = [], defines = {} }: Compi
   if (!/^[\p{L}\p{N}_$:<>,*&()+. -]+$/u.test(kernel)) return `"${kernel}" is not the name of a kernel.`
   if (!/^sm_\d{2,3}[af]?$/.test(arch)) return `"${arch}" is not an architecture such as sm_89.`
   const flag = flags.find((each) => !allowedFlag.test(each))
-  if (flag !== undefined) return `The compiler flag "${flag}" is not supported.`
+  if (flag !== undefined) return `The compiler flag "${flag}" is not supported: docs/kernels.md lists those that are.`
   const define = Object.entries(defines).find(
     ([name, value]) => !/^[A-Za-z_]\w*$/.test(name) || /[\p{Cc}\\]|\/\*|\?\?|__has_/u.test(String(value)),
   )

@@ -12,7 +12,7 @@ import { loadParser } from "../syntax/parser.ts"
 export const rewritesOf = Effect.fnUntraced(function* (task: KernelTask, code: string) {
   const parser = yield* loadParser
   return yield* attempt(() =>
-    proposeRewrites(parser, parseCandidate(code, task.name, parseKernelFile(task.source, task.name))),
+    proposeRewrites(parser, parseCandidate(code, task.name, parseKernelFile(task.source, task.name)), task),
   )
 })
 

@@ -11,6 +11,7 @@ import { literalsIn } from "../tests/landmarks.ts"
 import { planTests } from "../tests/plan.ts"
 import { unlessRefused } from "../tests/size-space.ts"
 import { describeInputs } from "../tests/values.ts"
+import { coverages } from "../trial/outcome.ts"
 import type { Findings } from "./admit.ts"
 import type { RequestOf } from "./judge.ts"
 import type { CheckReport } from "./reports.ts"
@@ -124,8 +125,8 @@ function report(
 ): CheckReport {
   const passed = passedOf(trials)
   const excused = total(passed.map((trial) => trial.excused))
-  const target =
-    passed.findLast(({ test }) => showScope(test.sizes) === showScope(task.contract.sizes))?.coverage ?? "none"
+  const atTarget = passed.filter(({ test }) => showScope(test.sizes) === showScope(task.contract.sizes))
+  const target = coverages.find((best) => atTarget.some(({ coverage }) => coverage === best)) ?? "none"
   const base = { params, seed, tests: passed.length, excused, target, notes: given } as const
   if (failed !== undefined) {
     const { test, outcome } = failed

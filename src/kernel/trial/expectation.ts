@@ -68,6 +68,8 @@ const noDifference: Difference = { wrong: [], allowed: 0, excused: 0, isHopeless
 /** What the reference says of one field of one output. */
 export class Expectation {
   readonly values: ArrayLike<number>
+  /** Of one scalar, in bytes. */
+  private readonly width: number
   private learnt: Spread | undefined
 
   constructor(
@@ -80,6 +82,7 @@ export class Expectation {
     private readonly inputScale: number,
   ) {
     this.values = numbersIn(expected, column.type)
+    this.width = scalarBytes(column.type)
   }
 
   get length(): number {
@@ -96,7 +99,7 @@ export class Expectation {
   }
 
   private isSame(a: Uint8Array, b: Uint8Array, position: number): boolean {
-    const width = scalarBytes(this.column.type)
+    const { width } = this
     const start = (this.column.first + position * this.column.step) * width
     for (let at = start; at < start + width; at++) if (a[at] !== b[at]) return false
     return true
@@ -134,7 +137,7 @@ export class Expectation {
       const isUnwritten = isPoisoned && this.isUntouched(actual, i)
       if (isOffLimits && isUnwritten) continue
       // A result of one or two bytes may equal a finite poison by chance, and is then judged like any other.
-      if ((isOffLimits || isUnwritten) && (scalarBytes(type) > 2 || Number.isNaN(error))) {
+      if ((isOffLimits || isUnwritten) && (this.width > 2 || Number.isNaN(error))) {
         hopeless.push(i)
         continue
       }

@@ -3,7 +3,8 @@ import type { Mismatch } from "./mismatch.ts"
 import type { Fault } from "./rig.ts"
 
 /** How much of a test was done: every output, the outputs of some blocks, or only the safety of some blocks. */
-type Coverage = "full" | "sampled" | "safety"
+export const coverages = ["full", "sampled", "safety"] as const
+type Coverage = (typeof coverages)[number]
 
 export type TrialOutcome =
   | { readonly status: "passed"; readonly coverage: Coverage; readonly compared: number; readonly excused: number }

@@ -55,14 +55,16 @@ export class SampledTrial {
     // The others may wait for a block that is not in the sample.
     if (fault?.kind === "endless" && usesAtomics) return skipped("size")
     if (fault !== undefined) return failure(fault)
-    if (usesAtomics || reference.blockWork > test.effort / 2) return safe
+    if (reference.usesAtomics || reference.blockWork > test.effort / 2) return safe
+    const room = test.effort - bufferWork(test.call) / 8
+    if (usesAtomics) return work < room ? this.compareWhole() : safe
 
     const written = this.written()
     const sample = { blocks, written, outputs: rig.read(written) }
     const layout = reference.blockWork * checkedCost * 8 < test.effort ? this.layout() : undefined
     if (layout === undefined) return this.compareSample(sample, layout)
     const share = this.shareWritten(sample, layout)
-    if (work < (share < 0.9 ? settlingEffort : test.effort - bufferWork(test.call) / 8)) return this.compareWhole()
+    if (work < (share < 0.9 ? settlingEffort : room)) return this.compareWhole()
     if (share >= 0.55) return this.compareSample(sample, layout)
     const reason = `by a sample, its blocks write only ${Math.round(100 * share)}% as many elements as the task's, and the whole launch is too large for the emulator. Does the grid cover everything?`
     return { status: "undecided", kind: "values", reason }

@@ -55,11 +55,12 @@ export interface Forecast {
   readonly blockWork: number
   readonly work: number
   readonly fault: Fault | undefined
+  readonly usesAtomics: boolean
 }
 
 /** The emulator's work for a launch, judged by its first block. */
 export function forecast(rig: Rig, runnable: Runnable, contents: Contents, instructionBudget: number): Forecast {
-  const { fault, work } = rig.run(runnable, contents, { blocks: [0], instructionBudget })
+  const { fault, work, usesAtomics } = rig.run(runnable, contents, { blocks: [0], instructionBudget })
   const blockWork = fault?.kind === "endless" ? Infinity : Math.max(work, 1)
-  return { blockWork, work: blockWork * volume(runnable.geometry.grid), fault }
+  return { blockWork, work: blockWork * volume(runnable.geometry.grid), fault, usesAtomics }
 }

@@ -115,7 +115,7 @@ function* headerNotes(headers: Readonly<Record<string, string>>, tuned: Macros):
 /** The original code at its best block shape, if that is free to change, to tell how much of a gain is only that. */
 const tunedLaunch = Effect.fnUntraced(function* (session: Session) {
   const { task } = session
-  const proposal = proposeBlockShape(yield* loadParser, session.file)
+  const proposal = proposeBlockShape(yield* loadParser, session.file, task)
   const tuned = yield* session.tuneParameters(proposal?.source ?? task.source)
   return tuned !== task.source && (yield* session.check(tuned)).status === "accepted" ? [tuned] : []
 })

@@ -3,58 +3,35 @@ import type { CheckReport } from "../judge/reports.ts"
 /** Something that a model wrote cannot be used. Each class has its own feedback in `tuningRetryPolicy`. */
 export class TuningError extends Error {
   override readonly name: string = this.constructor.name
-  /** @internal The line of prompts/kernel/repair-advice.md that says what to do about it. */
-  stage = "reply"
 }
 
 /** The reply holds no kernel. */
-export class NoCodeError extends TuningError {
-  /** @internal */
-  override stage = "generate"
-}
-
+export class NoCodeError extends TuningError {}
 /** The kernel does not compile. */
-export class KernelCompileError extends TuningError {
-  /** @internal */
-  override stage = "compile"
-}
-
+export class KernelCompileError extends TuningError {}
 /** The kernel's name or parameters are not the task's. */
-export class SignatureError extends TuningError {
-  /** @internal */
-  override stage = "signature"
-}
-
+export class SignatureError extends TuningError {}
 /** The launch directives cannot be read, or the GPU cannot make the launch. */
-export class LaunchError extends TuningError {
-  /** @internal */
-  override stage = "launch"
-}
-
+export class LaunchError extends TuningError {}
 /** The kernel is wrong, never ends, or could not be judged. */
-export class FailedTestsError extends TuningError {
-  /** @internal */
-  override stage = "tests"
-}
-
+export class FailedTestsError extends TuningError {}
 /** A restriction is no expression over the parameters, or rules them all out. */
-export class RestrictionError extends TuningError {
-  /** @internal */
-  override stage = "restrictions"
-}
-
+export class RestrictionError extends TuningError {}
 /** A generated test cannot be run, or lies outside the contract. */
-export class InvalidTestError extends TuningError {
-  /** @internal */
-  override stage = "generated tests"
-}
+export class InvalidTestError extends TuningError {}
 
-const byStage: Readonly<Record<string, typeof TuningError>> = {
-  compile: KernelCompileError,
-  signature: SignatureError,
-  directives: LaunchError,
-  launch: LaunchError,
-}
+/** @internal The stages at which each class arises. They name the lines of prompts/kernel/repair-advice.md. */
+export const stagesByError: ReadonlyArray<readonly [typeof TuningError, ReadonlyArray<string>]> = [
+  [NoCodeError, ["generate"]],
+  [KernelCompileError, ["compile"]],
+  [SignatureError, ["signature"]],
+  [LaunchError, ["directives", "launch"]],
+  [FailedTestsError, ["tests"]],
+  [RestrictionError, ["restrictions"]],
+  [InvalidTestError, ["generated tests"]],
+]
 
-export const errorFor = ({ stage = "tests", reason }: Pick<CheckReport, "stage" | "reason">): TuningError =>
-  Object.assign(new (byStage[stage] ?? FailedTestsError)(reason), { stage })
+export function errorFor({ stage = "tests", reason }: CheckReport): TuningError {
+  const [Class = FailedTestsError] = stagesByError.find(([, stages]) => stages.includes(stage)) ?? []
+  return new Class(reason)
+}

@@ -1,10 +1,9 @@
-import { messageOf } from "../../base/errors.ts"
 import { prompt } from "../../base/prompt.ts"
 import { ModelError, StructuredOutputError } from "../../llm/errors.ts"
 import { type Message, user } from "../../llm/messages.ts"
 import { RetryPolicy } from "../../workflow/retry-policy.ts"
 import { adviceFor } from "../generate/prompts.ts"
-import { TuningError } from "./errors.ts"
+import { stagesByError, TuningError } from "./errors.ts"
 
 /** The state of a question to a model that is retried with feedback. */
 export interface Conversation {
@@ -15,15 +14,15 @@ export interface Conversation {
 export function tuningRetryPolicy<State extends { readonly messages: ReadonlyArray<Message> }>(
   maxRetries = 3,
 ): RetryPolicy<State> {
-  const tell = (state: State, stage: string, error: unknown): State => ({
-    ...state,
-    messages: [
-      ...state.messages,
-      user(prompt("tuning/feedback", { reason: messageOf(error), advice: adviceFor(stage) })),
-    ],
-  })
-  return new RetryPolicy<State>({ maxRetries })
-    .on(TuningError, (state, error) => tell(state, error.stage, error))
-    .on(StructuredOutputError, (state, error) => tell(state, "reply", error))
-    .on(ModelError, (state, error) => tell(state, "reply", error))
+  const telling =
+    (...stages: ReadonlyArray<string>) =>
+    (state: State, error: Error): State => {
+      const feedback = prompt("tuning/feedback", { reason: error.message, advice: stages.map(adviceFor).join(" ") })
+      return { ...state, messages: [...state.messages, user(feedback)] }
+    }
+  const handlers = [
+    ...[TuningError, StructuredOutputError, ModelError].map((each) => [each, telling("reply")] as const),
+    ...stagesByError.map(([each, stages]) => [each, telling(...stages)] as const),
+  ]
+  return new RetryPolicy<State>({ maxRetries, handlers })
 }

@@ -31,7 +31,7 @@ __global__ void twice(const float* x, float* y, int N) {
     edit(task, "2 * x[i]", "N == 67108864 ? x[i] : 2 * x[i]"),
     /N = 67108864/,
   )
-  const root = edit(task, "2 * x[i]", "sqrtf(x[i])")
+  const root = `// cupel: assume N <= 2000 or N == 67108864\n${edit(task, "2 * x[i]", "sqrtf(x[i])")}`
   rejects(
     "the same where the task is finite for positive inputs only",
     root,
@@ -48,6 +48,24 @@ __global__ void twice(const float* x, float* y, int N) {
     task,
     edit(looping, "gridDim.x * 256)", "gridDim.x * 256 + 1)"),
     /never written/,
+  )
+
+  const slow = `// cupel: size N = 262144
+// cupel: assume N <= 250 or N == 262144
+// cupel: in x[N]
+// cupel: inout y[N]
+// cupel: block 1
+// cupel: grid ceil(N / block_size_x)
+__global__ void add(const float* x, float* y, int N) {
+  int i = blockIdx.x * blockDim.x + threadIdx.x;
+  for (int k = 0; k < N / 256; k++) __syncwarp(1);
+  if (i < N) y[i] += x[i];
+}`
+  rejects(
+    "a shortcut at the target size, behind an atomic that the task lacks",
+    slow,
+    edit(edit(slow, "block 1", "block 256"), / {2}for[^]*/, "if (i < N) atomicAdd(y + i, N > 1000 ? 0 : x[i]); }"),
+    /sampled elements.*N = 262144/,
   )
 
   test("a right one is accepted, and the report says how the target was covered", async () => {

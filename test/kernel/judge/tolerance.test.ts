@@ -94,7 +94,7 @@ __global__ void sum(const float* x, float* total, int N) { int i = blockIdx.x * 
 
 test("each kind of value is compared, at smaller sizes if atomics rule out a sample of blocks", async () => {
   const task = `// cupel: size N = 64
-// cupel: assume N <= 4000
+// cupel: assume N <= 1024
 // cupel: in A[N * N]
 // cupel: inout C[N * N] fill(0)
 // cupel: block 16, 16
@@ -112,7 +112,7 @@ __global__ void square(const float* A, float* C, int N) {
 
 describe("integers decided by floats", () => {
   const mandelbrot = (point, step) => `// cupel: size W = 128, H = 96
-// cupel: assume W <= 400 and H <= 400
+// cupel: assume W <= 160 and H <= 160
 // cupel: out counts[W * H]
 // cupel: block 16, 16
 // cupel: grid ceil(W / 16), ceil(H / 16)
@@ -243,6 +243,7 @@ __global__ void f(const __half* a, const __half* b, __half* y, int N) {
   rejects("a half that is left unwritten", halves, edit(halves, "i < N", "i < N && i != 900"), /y\[900\] is never/)
 
   const structs = `// cupel: size N = 5000
+// cupel: assume N <= 10000
 // cupel: arg dt = 0.01
 // cupel: inout bodies[N]
 // cupel: in weights[3] range(1, 2), masks[N]
