@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
+import { posing } from "../gpu/support/devices.ts"
 import { cupel } from "../support/cli.ts"
 import { scratch } from "../support/scratch.ts"
 
@@ -31,10 +32,25 @@ test("autotune passes over a broken and a wrong configuration, and records them 
   const cwd = folder()
   const run = await cupel(["autotune", "twice.cu", "--json", "--out", "best.cu", "--t4", "t4.json"], { cwd })
   expect(run.status, run.stderr).toBe(0)
-  expect(run.lines()).toMatchObject([{ params: { mode: 1 }, evaluations: 4, basis: "estimated" }])
+  expect(run.lines()).toMatchObject([{ params: { mode: 1 }, evaluations: 4, basis: "estimated", verdict: "faster" }])
   expect(readFileSync(join(cwd, "best.cu"), "utf8")).toContain("#define mode 1")
   const { results } = JSON.parse(readFileSync(join(cwd, "t4.json"), "utf8"))
   expect(results.map(({ invalidity }) => invalidity)).toEqual(["correct", "correct", "compile", "correctness"])
+})
+
+test("on a GPU, autotune gives the gain over the defaults with an interval", async () => {
+  const cwd = scratch()
+  const source = `// cupel: size N = 8192
+// cupel: assume N == 8192
+// cupel: out y[N]
+// cupel: tune block_size_x = 1, 256
+// cupel: grid N / block_size_x
+__global__ void one(int* y) { y[blockIdx.x * block_size_x + threadIdx.x] = 1; }`
+  writeFileSync(join(cwd, "one.cu"), source)
+  const run = await cupel(["autotune", "one.cu", "--device", "cuda:0", "--json"], { cwd, env: posing() })
+  expect(run.status, run.stderr).toBe(0)
+  const [{ basis, speedup, interval }] = run.lines()
+  expect([basis, interval[0] <= speedup, speedup <= interval[1]]).toEqual(["measured", true, true])
 })
 
 test("autotune replays a recording, and never overwrites it", async () => {

@@ -7,7 +7,7 @@ import { freshSeed } from "../../base/random.ts"
 import { judgeLayer } from "../../kernel/judge/layer.ts"
 import { formatCacheFile, formatT4 } from "../../kernel/recorded/kernel-tuner.ts"
 import { readRecording } from "../../kernel/recorded/read.ts"
-import { isTimed, type Recording } from "../../kernel/recorded/recording.ts"
+import type { Recording } from "../../kernel/recorded/recording.ts"
 import { replaySearcher, type SearchOutcome, type Searcher, taskSearcher } from "../../kernel/recorded/searcher.ts"
 import { checkDestination, writeDestination } from "../../runtime/destination.ts"
 import type { OptimizerName } from "../../strategy/parameters/search.ts"
@@ -45,19 +45,8 @@ export const action = Effect.fnUntraced(function* (input: Input) {
   )
 })
 
-/** What only running a kernel reads. */
-const kernelFlags = [
-  "out",
-  "tests",
-  "hotCache",
-  "include",
-  "define",
-  "fastMath",
-  "device",
-  "gpu",
-  "queue",
-  "timePerTest",
-] as const
+/** What only running a kernel reads. The flags that choose a device pass, so that a script may give them to any command. */
+const kernelFlags = ["out", "tests", "hotCache", "include", "define", "fastMath", "timePerTest"] as const
 
 /** The one file to search. */
 function checkUsage(input: Input): string {
@@ -114,11 +103,14 @@ const searchAndReport = Effect.fnUntraced(function* <E, R>(input: Input, searche
 function report({ best, timings, problems }: SearchOutcome, basis: string, seed: number, json: boolean): void {
   for (const { configuration, reason } of problems) warn(`${showConfiguration(configuration)}: ${clipped(reason, 300)}`)
   const evaluations = timings.length
+  const { configuration = null, timeMs = null, gain } = best ?? {}
+  const { speedup, interval, verdict } = gain ?? {}
   if (json)
-    return printJson({ params: best?.configuration ?? null, ms: best?.timeMs ?? null, evaluations, basis, seed })
+    return printJson({ params: configuration, ms: timeMs, evaluations, basis, seed, speedup, interval, verdict })
   if (best === undefined) return printStrong(`None of the ${evaluations} configurations that were tried works.`)
-  const [first] = timings
-  const gain = first && isTimed(first) ? `; the first took ${times(first.timeMs / best.timeMs)} as long` : ""
   printStrong(showConfiguration(best.configuration))
-  print(indented(`${milliseconds(best.timeMs)}, ${basis}; the best of ${evaluations} with seed ${seed}${gain}`))
+  print(indented(`${milliseconds(best.timeMs)}, ${basis}; the best of ${evaluations} with seed ${seed}`))
+  if (gain === undefined) return
+  const range = interval ? ` (95%: ${times(interval[0])} to ${times(interval[1])})` : ""
+  print(indented(`Beside the defaults: ${gain.verdict}, ${times(gain.speedup)}${range}`))
 }

@@ -8,16 +8,19 @@ import { autotune } from "../autotune.ts"
 import { parseKernelFile } from "../file/kernel-file.ts"
 import { macrosOf } from "../file/macros.ts"
 import { writeResult } from "../file/result.ts"
-import type { Judge, JudgeError, Method } from "../judge/judge.ts"
+import { Judge, type JudgeError, type Method } from "../judge/judge.ts"
+import type { Standing } from "../judge/reports.ts"
 import { openTask } from "../open-task.ts"
 import type { LaunchedFile } from "../program.ts"
 import type { TaskSource } from "../task-source.ts"
 import type { KernelTest } from "../tests/user-tests.ts"
 import { isTimed, type Recording, replay, type Timed, type Timing } from "./recording.ts"
 
+type Gain = Pick<Standing, "speedup" | "interval" | "verdict">
+
 export interface SearchOutcome {
-  /** With `source` if there is a kernel: a file that stands alone. */
-  readonly best: (Timed & { readonly source?: string }) | undefined
+  /** If there is a kernel: with a file that stands alone, and with its gain over the defaults. */
+  readonly best: (Timed & { readonly source?: string; readonly gain?: Gain | undefined }) | undefined
   /** Every trial, in order. */
   readonly timings: ReadonlyArray<Timing>
   /** One for each distinct reason why a configuration failed. */
@@ -53,6 +56,8 @@ export function replaySearcher(recording: Recording): Searcher<never, never> {
       ),
   }
 }
+
+const leastGain = 0.01
 
 export interface TaskSearchOptions {
   readonly tests: ReadonlyArray<KernelTest>
@@ -102,7 +107,12 @@ export const taskSearcher = Effect.fnUntraced(function* (
     if (best === undefined) return { ...outcome, best }
     const macros = { ...task.defines, ...macrosOf(code, launch, contract, best.params) }
     const source = writeResult(file, { ...file, launch }, best.params, macros)
-    return { ...outcome, best: { configuration: best.params, timeMs: best.timeMs, source } }
+    // The least of many noisy times is too low, so the time and the gain come from samples of their own.
+    const candidates = [undefined, best.params].map((params) => ({ name: task.name, text: task.text, params }))
+    const [, gain] = yield* (yield* Judge)
+      .compare({ task, candidates, method, threshold: leastGain })
+      .pipe(Effect.catchTag("CandidateError", () => Effect.succeed<Array<Standing>>([])))
+    return { ...outcome, best: { configuration: best.params, timeMs: gain?.timeMs ?? best.timeMs, source, gain } }
   })
   // Kernel Tuner would go on from a cache file that names its GPU, and so mix estimates with its measurements.
   const source = basis === "measured" ? device : `${estimatesFor} (estimated)`
