@@ -36,7 +36,7 @@ export const contestFrom = Effect.fnUntraced(function* (input: ContestValues) {
   const source = yield* taskFrom(input.task, input)
   const candidates = yield* Effect.forEach(input.candidates, (file) => readKernelInput({ file }, file))
   const task = yield* openTask(source, yield* testsFrom(input.tests))
-  for (const warning of task.admission.warnings) warn(`warning: ${warning}`)
+  for (const warning of task.warnings) warn(`warning: ${warning}`)
   return { task, candidates }
 })
 

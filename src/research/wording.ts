@@ -1,4 +1,5 @@
 // How figures are written for people, in the report and on the terminal.
+import type { StopReason } from "../strategy/events.ts"
 
 const significant = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 })
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 })
@@ -32,6 +33,17 @@ export const duration = (seconds: number): string =>
 
 export const describeBasis = (basis: string, device: string | undefined): string =>
   device === undefined ? basis : `${basis} ${basis === "measured" ? "on" : "for"} ${device}`
+
+/** Completes "it ended when". */
+export const endings: Readonly<Record<StopReason, string>> = {
+  completed: "every lane had finished",
+  acceptCost: "a cost reached acceptCost",
+  seconds: "the time budget ran out",
+  tokens: "the token budget ran out",
+  usd: "the dollar budget ran out",
+  evaluations: "the evaluation budget ran out",
+  failure: "something failed",
+}
 
 interface Design {
   readonly runs: ReadonlyArray<{ readonly task: string; readonly seed: number }>

@@ -75,6 +75,11 @@ test("bench puts the task first, finds no gain in a copy of it, and times no wro
   expect([lines[1].ms, run.status]).toEqual([undefined, 1])
 })
 
+test("tune says so when it was the budget that left the original standing", async () => {
+  const run = await cupel(["tune", "k.cu", "--max-seconds", "1e-9", "--quiet"], { cwd: folderWith({ "k.cu": scale }) })
+  expect([run.status, run.stdout]).toEqual([0, expect.stringMatching(/Nothing beat[^]*the time budget ran out/)])
+})
+
 const saxpy = gauntletText("saxpy/task.cu")
 
 test.each([

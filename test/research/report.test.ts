@@ -1,5 +1,5 @@
 import { runExperiment, writeReport } from "cupel"
-import { readFileSync, writeFileSync } from "node:fs"
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest"
@@ -67,6 +67,9 @@ describe("the headline", () => {
 test("a report never overwrites a journal, and needs a run", async () => {
   const dir = await sampleRun()
   await expect(writeReport(dir, { out: join(dir, "journal.jsonl") })).rejects.toThrow(/never overwrites/)
+  symlinkSync(join(dir, "journal.jsonl"), join(dir, "link.html"))
+  await expect(writeReport(dir, { out: join(dir, "link.html") })).rejects.toThrow(/never overwrites/)
+  await expect(writeReport(dir, { out: dir })).rejects.toThrow(/is a folder/)
   await expect(writeReport(scratch())).rejects.toThrow(/is not the folder of a run/)
 })
 

@@ -30,6 +30,7 @@ class Progress {
   private readonly candidates = new Map<number, Candidate>()
   private drawn = 0
   private frame = 0
+  private openingsLane = Infinity
 
   constructor(
     private readonly task: string,
@@ -40,6 +41,7 @@ class Progress {
   onEvent(event: RunEvent): void {
     switch (event.type) {
       case "started":
+        this.openingsLane = event.numCandidates
         if (event.round > 0) break
         this.say(`Tuning ${this.task} with ${this.generator}: ${event.numCandidates} lanes of ${event.maxIterations}.`)
         break
@@ -84,7 +86,8 @@ class Progress {
     const mark = styleText("cyan", spinner[this.frame++ % spinner.length] ?? "", { stream: process.stderr })
     const lanes = [...this.lanes].sort(([a], [b]) => a - b).slice(0, Math.max(1, (rows || 24) - 2))
     const lines = lanes.map(([lane, { stage = "", label, id }]) => {
-      const text = `${lane < 0 ? "best" : `lane ${lane + 1}`}: #${id} ${activities[stage] ?? stage}${label && `: ${label}`}`
+      const who = lane < 0 ? "best" : lane === this.openingsLane ? "rewrites" : `lane ${lane + 1}`
+      const text = `${who}: #${id} ${activities[stage] ?? stage}${label && `: ${label}`}`
       return `${mark} ${clipped(text, (columns || 80) - 3)}\n`
     })
     process.stderr.write(lines.join(""))

@@ -2,7 +2,7 @@ import { relative } from "node:path"
 import { showScope } from "../../kernel/file/expression.ts"
 import { costOf, verdictOf } from "../../kernel/narration.ts"
 import type { TunedKernel } from "../../kernel/tuned-kernel.ts"
-import { counted, dollars } from "../../research/wording.ts"
+import { counted, dollars, endings } from "../../research/wording.ts"
 import { tokensOf } from "../../runtime/calls.ts"
 import { clipped, milliseconds, print, printStrong, table, times } from "../output.ts"
 
@@ -40,6 +40,7 @@ export function printSummary(kernel: TunedKernel, out: string): void {
     Object.keys(kernel.params).length > 0 && `Parameters: ${showScope(kernel.params)}`,
     usage.calls > 0 &&
       `Model: ${counted(usage.calls, "call")}, ${counted(tokensOf(usage), "token")}, ${dollars(usage.usd)}.`,
+    kernel.stopped !== "completed" && !kernel.failure && `The search ended when ${endings[kernel.stopped]}.`,
     ...kernel.notes.map((note) => `Note: ${note}`),
     `Result: ${shownPath(out)}`,
   ]

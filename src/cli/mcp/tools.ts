@@ -51,7 +51,7 @@ const check = tool(
         })),
         Stream.runCollect,
       )
-      return { results, warnings: opened.admission.warnings }
+      return { results, warnings: opened.warnings }
     }),
 )
 
@@ -64,8 +64,12 @@ const bench = tool(
       const opened = yield* openTask(source)
       progress(`${source.name} is a valid task. Checking, then timing.`)
       const timed = yield* benchCandidates(opened, candidates, { seed: input.seed, cache: cacheFrom(input) })
-      const { basis, device, estimatesFor, warnings } = opened.admission
-      return { results: timed.map(benchmarkJson), gpu: basis === "measured" ? device : estimatesFor, warnings }
+      const { basis, device, estimatesFor } = opened.admission
+      return {
+        results: timed.map(benchmarkJson),
+        gpu: basis === "measured" ? device : estimatesFor,
+        warnings: opened.warnings,
+      }
     }),
 )
 

@@ -1,7 +1,6 @@
 import { tokensOf } from "../../runtime/calls.ts"
-import type { StopReason } from "../../strategy/events.ts"
 import { survivorsOf, type RunRecord } from "../run-record.ts"
-import { counted, describeBasis, dollars, duration, factor, number, whole } from "../wording.ts"
+import { counted, describeBasis, dollars, duration, endings, factor, number, whole } from "../wording.ts"
 import { candidateBrowser, Transcripts } from "./candidates.ts"
 import { Cast } from "./cast.ts"
 import { familyTree } from "./family-tree.ts"
@@ -11,16 +10,6 @@ import { card, facts, headline, page, type Headline } from "./page.ts"
 import { progressChart } from "./progress-chart.ts"
 import { rooflineCard } from "./roofline.ts"
 import { spend } from "./spend.ts"
-
-const endings: Readonly<Record<StopReason, string>> = {
-  completed: "every lane had finished",
-  acceptCost: "a cost reached acceptCost",
-  seconds: "the time budget ran out",
-  tokens: "the token budget ran out",
-  usd: "the dollar budget ran out",
-  evaluations: "the evaluation budget ran out",
-  failure: "something failed",
-}
 
 export function runPage(record: RunRecord): string {
   const { header, calls } = record

@@ -15,9 +15,9 @@ import { runPage } from "./run-page.ts"
 export const writeReportOf = Effect.fnUntraced(function* (folder: string, out: string | undefined) {
   const dir = runDirOf(folder)
   const path = resolve(out ?? join(dir, reportFile))
-  if (
-    [journalFile, logFile].includes(basename(existsSync(path) && statSync(path).isFile() ? realpathSync(path) : path))
-  ) {
+  const existing = existsSync(path) ? statSync(path) : undefined
+  if (existing?.isDirectory()) return yield* new InputError({ message: `${path} is a folder. Name a file in it.` })
+  if ([journalFile, logFile].includes(basename(existing?.isFile() ? realpathSync(path) : path))) {
     return yield* new InputError({ message: `${out} is the record of a run, which a report never overwrites.` })
   }
   const page = existsSync(join(dir, logFile))
