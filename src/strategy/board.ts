@@ -84,7 +84,7 @@ export class Board {
       case "evaluated":
         return this.add(event.candidate)
       case "challenged":
-        if (event.wins) this.best = this.byId.get(event.id) as Accepted
+        if (event.wins) this.best = this.ranked.find(({ id }) => id === event.id) ?? this.best
         else this.beaten.add(event.id)
         return
       case "confirmed":
