@@ -203,7 +203,7 @@ describe("the experiment file", () => {
     [{ budget: { calls: 3 } }, /budget: unknown option "calls"/],
     [{ tasks: [] }, /"tasks" must be a list/],
     [{ seeds: [1, 1] }, /"seeds" has 1 twice/],
-    [{ seeds: 10_000, tasks: [..."abcdefghijk"] }, /110000 runs, and the limit is 100000/],
+    [{ seeds: 10_000, tasks: "abcdefghijk".split("") }, /110000 runs, and the limit is 100000/],
     [{ strategies: ["greedy"] }, /strategy "greedy": "search" must be/],
     [{ strategies: { rich: { budget: { usd: 9 } } } }, /may not have its own "budget"/],
     [{ strategies: { b: { search: { policy: "beam", widht: 2 } } } }, /Did you mean "width"/],

@@ -173,10 +173,13 @@ describe("clear errors", () => {
     const under = (gpu) => (run) => Effect.andThen(run.holdTo({ gpu }), run.search(toyTarget(), {}))
     const dir = await finished({ strategy: { verify }, body: under("T4") })
     const before = readFileSync(pathIn(dir), "utf8")
-    for (const [changes, message] of [
-      [{ strategy: { verify: [...verify, () => false] } }, /judged without the strategy's verify\[1\]/],
-      [{ strategy: { verify, cost: () => 0 } }, /judged without the strategy's cost/],
-      [{ body: under("A100") }, /are for gpu T4 \(now A100\)/],
+    for (const { changes, message } of [
+      {
+        changes: { strategy: { verify: [...verify, () => false] } },
+        message: /judged without the strategy's verify\[1\]/,
+      },
+      { changes: { strategy: { verify, cost: () => 0 } }, message: /judged without the strategy's cost/ },
+      { changes: { body: under("A100") }, message: /are for gpu T4 \(now A100\)/ },
     ]) {
       const options = { strategy: { verify }, body: under("T4"), ...changes }
       await expect(runToy({ ...options, resume: dir })).rejects.toThrow(message)

@@ -160,7 +160,12 @@ describe("selecting", () => {
 
   test("a policy that reorders its lists in place does not change who wins", async () => {
     const search = ({ ranked, pastAttempts }) => (ranked.reverse(), pastAttempts.reverse(), { action: "fresh" })
-    const result = await searchToy({ numCandidates: 1, maxIterations: 5, search, generate: byLane([..."56748"]) })
+    const result = await searchToy({
+      numCandidates: 1,
+      maxIterations: 5,
+      search,
+      generate: byLane(["5", "6", "7", "4", "8"]),
+    })
     expect(result.best.code).toBe("4")
   })
 

@@ -38,11 +38,13 @@ describe.skipIf(!hasRedis)("cupel worker", () => {
 
     // The worker that starts the second check is killed, and Redis is restarted during the check after it.
     let checks = 0
+    // In place of a wait of ten seconds. That leases lapse by themselves is tested with the faults.
+    const endLeases = () => redis.cli("del", ...redis.cli("keys", "cupel:*:lock").split("\n"))
     let restart: Promise<void> | undefined
     for (const worker of workers) {
       worker.onEvent(({ type, job }) => {
         if (type !== "started" || job !== "check") return
-        if (++checks === 2) void worker.kill()
+        if (++checks === 2) void worker.kill().then(endLeases)
         if (checks === 4) restart = redis.stop().then(redis.start)
       })
     }
