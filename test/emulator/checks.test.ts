@@ -16,6 +16,7 @@ const lastBlock = (fence) =>
 // Each is [body, launch, prelude].
 const right = {
   "stores of the same value": ["s[0] = n; x[0] = 7; out[b * 64 + t] = ((volatile int*)s)[0];", { grid: 3 }],
+  "a read-only load before the store": ["x[t] = __ldg(x + t) + __ldg(input + t) + 1;"],
   "atomics with atomics": ["atomicAdd(x, 1); atomicMax(x, t);", { grid: 3 }],
   "the compare-and-swap loop": [
     "int old = x[0], seen; do { seen = old; old = atomicCAS(x, seen, seen + 3); } while (old != seen);",
@@ -228,4 +229,12 @@ test("chosen blocks of a huge launch touch only their part of a lazily filled bu
   ])
   expect(process.memoryUsage.rss() - before).toBeLessThan(2 ** 28)
   device.endJob()
+})
+
+test.each(["x[t] = t + 1;", "atomicAdd(x + t, 1);"])("a read-only load after %s may be stale", async (store) => {
+  const code = await kernel(`${store} __syncthreads(); out[t] = __ldg(x + 63 - t);`)
+  expect(run(code, buffers(), { block: 64 }).finding).toMatchObject({
+    kind: "race",
+    message: expect.stringMatching(/reads x\[63\], which thread \(63,0,0\) .* at line 2, but __ldg\(\)/),
+  })
 })

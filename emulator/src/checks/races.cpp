@@ -105,6 +105,11 @@ class Recorder {
   // Several threads may have stored the same value; it is enough to come after one of them.
   void checkRead(const Cell& cell, uint32_t lane) {
     const Record current = recordOf(lane, kReads);
+    if (step_.nonCoherent) {
+      for (const Record& store : {cell.write, cell.others[0], cell.others[1]}) {
+        if (store.time && effectOf(store) == kChanges) return report(store, firstLane(store.lanes), current);
+      }
+    }
     const auto follows = [&](const Record& store) { return unordered(store, lane) != store.lanes; };
     bool settled = cell.write.time < floor_ || mayOverlap(cell.write) || follows(cell.write);
     for (const Record& other : cell.others) {
@@ -157,6 +162,17 @@ class Recorder {
     return effectOf(record) == kReads ? "reads" : "writes";
   }
 
+  const char* lackAfter(const Record& earlier) const {
+    if (step_.nonCoherent) {
+      return ", but __ldg() and const __restrict__ pointers are only for data that the kernel never writes, and may "
+             "give the old value";
+    }
+    if (earlier.agent == agent_)
+      return " with no __syncwarp() or barrier between: the lanes of a warp do not run in lockstep";
+    return earlier.agent / kLanes == order_.serial() ? " with no barrier between"
+                                                     : ", and nothing orders the two blocks";
+  }
+
   __attribute__((noinline)) void report(const Record& earlier, uint32_t earlierLane, const Record& current) const {
     Launch& launch = warp_.block->launch;
     if (launch.raceFound()) return;
@@ -164,14 +180,10 @@ class Recorder {
     Place other = warp_.placeOf(stepOf(earlier), 0);
     other.block = launch.gridSize.coordinatesOf(launch.order.blockIndices[earlier.agent / kLanes]);
     other.thread = launch.blockSize.coordinatesOf(earlier.agent % kLanes * kLanes + earlierLane);
-    const char* lack = earlier.agent == agent_
-                           ? " with no __syncwarp() or barrier between: the lanes of a warp do not run in lockstep"
-                       : earlier.agent / kLanes == order_.serial() ? " with no barrier between"
-                                                                   : ", and nothing orders the two blocks";
     Finding finding = makeFinding(
         FindingKind::Race, place,
         verbOf(current) + " " + describeElement(region_, static_cast<int64_t>(offset_), elementBytes_) + ", which " +
-            other.who(&place) + " " + verbOf(earlier) + " " + other.where(place) + lack + " (a race)");
+            other.who(&place) + " " + verbOf(earlier) + " " + other.where(place) + lackAfter(earlier) + " (a race)");
     finding.other = other;
     launch.note(std::move(finding));
   }

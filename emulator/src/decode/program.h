@@ -63,6 +63,7 @@ struct Instruction {
   Taint taint = Taint::Any;
   uint8_t planes[kMaxOperands] = {};
   uint8_t controls = 0;
+  bool nonCoherent = false;  // a load through the read-only cache, which stores do not reach
   uint32_t site = 0;
   uint32_t rank[2] = {};
 };

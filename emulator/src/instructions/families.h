@@ -35,7 +35,7 @@ Value emitHalfOf(Decoder& decoder, Value pair, uint32_t half);
 void emitPairOf(Decoder& decoder, Value pair, Value low, Value high);
 
 void emitLoad(Decoder& decoder, const Address& address, Type type, const Values& elements,
-              Strength strength = Strength::Plain);
+              Strength strength = Strength::Plain, bool nonCoherent = false);
 void emitStore(Decoder& decoder, const Address& address, Type type, const Values& elements,
                Strength strength = Strength::Plain);
 void emitFence(Decoder& decoder, bool deviceWide);

@@ -278,6 +278,7 @@ void decodeAccess(Decoder& decoder, bool loads) {
   const Space space = decoder.takeSpace();
   const size_t count = size_t{1} << (decoder.takeOneOf({"v2", "v4"}) + 1);
   decoder.expectOperands(decoder.has("L2::cache_hint") ? 3 : 2);
+  const bool nonCoherent = decoder.take("nc");
   takeCacheHints(decoder);
   const Type type = decoder.takeType();
   const Address address = decoder.address(loads ? 1 : 0, space);
@@ -291,7 +292,8 @@ void decodeAccess(Decoder& decoder, bool loads) {
   if (loads) {
     decoder.program().polls |= semantics >= kRelaxed;
     return emitLoad(decoder, address, type, elements,
-                    semantics >= kRelaxed ? atomic : strengthOfLoad(decoder, semantics == kVolatile, space));
+                    semantics >= kRelaxed ? atomic : strengthOfLoad(decoder, semantics == kVolatile, space),
+                    nonCoherent);
   }
   if (semantics == kOrdering) emitFence(decoder, deviceWide);
   emitStore(decoder, address, type, elements,
@@ -302,14 +304,17 @@ void decodeAccess(Decoder& decoder, bool loads) {
 
 }  // namespace
 
-void emitLoad(Decoder& decoder, const Address& address, Type type, const Values& elements, Strength strength) {
+void emitLoad(Decoder& decoder, const Address& address, Type type, const Values& elements, Strength strength,
+              bool nonCoherent) {
   Values parts;
   addParts(parts, type, elements);
   if (emitParameterLoad(decoder, address, type, parts)) return;
   Handler handler = load<u32>;
   if (bytesOf(type) == 1) handler = isSigned(type) ? load<s8> : load<u8>;
   if (bytesOf(type) == 2) handler = isSigned(type) ? load<s16> : load<u16>;
-  describe(decoder.emit(handler, parts, {address.base}, Taint::Own), address, type, strength);
+  Instruction& step = decoder.emit(handler, parts, {address.base}, Taint::Own);
+  describe(step, address, type, strength);
+  step.nonCoherent = nonCoherent;
 }
 
 void emitStore(Decoder& decoder, const Address& address, Type type, const Values& elements, Strength strength) {
@@ -328,8 +333,8 @@ void emitFence(Decoder& decoder, bool deviceWide) {
 }
 
 void takeCacheHints(Decoder& decoder) {
-  while (decoder.takeOneOf({"nc", "ca", "cg", "cs", "lu", "cv", "wb", "wt"}) >= 0 ||
-         !decoder.takePrefixed("L1::").empty() || !decoder.takePrefixed("L2::").empty())
+  while (decoder.takeOneOf({"ca", "cg", "cs", "lu", "cv", "wb", "wt"}) >= 0 || !decoder.takePrefixed("L1::").empty() ||
+         !decoder.takePrefixed("L2::").empty())
     continue;
 }
 
