@@ -1,9 +1,12 @@
 // The commands and examples, on real kernels.
-import { runExperiment } from "cupel"
+import { KernelAgent, runExperiment } from "cupel"
+import { ScriptedModel } from "cupel/testing"
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { createServer } from "node:http"
 import { join } from "node:path"
+import { json } from "node:stream/consumers"
 import { expect, onTestFinished, test, vi } from "vitest"
 import { scriptBeside } from "../../src/base/paths.ts"
 import { defaultGpu } from "../../src/gpu/estimate/gpus.ts"
@@ -23,6 +26,20 @@ function withTask() {
   const cwd = scratch()
   writeFileSync(join(cwd, "scale.cu"), scale)
   return cwd
+}
+
+/** An OTLP collector for the running test. */
+async function collector() {
+  const spans = []
+  const server = createServer(async (request, response) => {
+    const { resourceSpans } = await json(request)
+    spans.push(...resourceSpans.flatMap(({ scopeSpans }) => scopeSpans.flatMap((scope) => scope.spans)))
+    response.end("{}")
+  })
+  await once(server.listen(0, "127.0.0.1"), "listening")
+  onTestFinished(() => void server.close())
+  const endpoint = `http://127.0.0.1:${server.address().port}`
+  return { spans, env: { OTEL_EXPORTER_OTLP_ENDPOINT: endpoint, OTEL_EXPORTER_OTLP_PROTOCOL: "http/json" } }
 }
 
 test("a killed cupel tune resumes from its folder alone, and replays offline to the same winner", async () => {
@@ -57,7 +74,7 @@ test("a killed cupel tune resumes from its folder alone, and replays offline to 
   expect(journalOf(join(cwd, "run"))).toEqual(journal)
 })
 
-test("cupel experiment prints its table, and cupel report writes its report again", async () => {
+test("cupel experiment prints its table and traces each run, and cupel report writes its report again", async () => {
   const cwd = withTask()
   const experiment = {
     tasks: ["scale.cu"],
@@ -67,15 +84,32 @@ test("cupel experiment prints its table, and cupel report writes its report agai
   }
   writeFileSync(join(cwd, "small.json"), JSON.stringify(experiment))
   const server = await modelServer([fenced(scales.faster)])
+  const { spans, env } = await collector()
   const { status, stdout, stderr } = await cupel(["experiment", "small.json", "--device", "emulator"], {
     cwd,
-    env: server.env,
+    env: { ...server.env, ...env },
   })
   expect(status, stderr).toBe(0)
   expect(stdout).toMatch(/estimated for L40S[^]*Speedup \(95%\) +pass@1 +fast_0[^]*beam over refine +1.00x +0\/1\/0/)
+  const ids = new Set(spans.map(({ spanId }) => spanId))
+  const roots = spans.filter(({ parentSpanId }) => !ids.has(parentSpanId))
+  expect(roots.map(({ name, parentSpanId }) => [name, parentSpanId])).toEqual(Array(2).fill(["tune", undefined]))
 
   const report = await cupel(["report", ".cupel/experiments/small", "--out", "copy.html"], { cwd })
   expect(readFileSync(report.stdout.trim(), "utf8")).toContain("mean speedup with")
+})
+
+test("a run is resumed only on its own GPU and with its own tests, even if a model wrote its directives", async () => {
+  const runDir = scratch()
+  const directives = scale.slice(0, scale.indexOf("__global__"))
+  const llm = new ScriptedModel([fenced(directives)])
+  const strategy = { generate: () => null, rewrites: false }
+  const jit = (gpu, options) =>
+    new KernelAgent({ llm, gpu, strategy, device: "emulator" }).jit({ source: scale.replace(directives, "") }, options)
+  await jit("L40S", { runDir })
+  await expect(jit("T4", { resume: runDir })).rejects.toThrow(/for gpu L40S \(now T4\)/)
+  const tests = [{ sizes: { N: 1 }, inputs: { x: [1] }, expected: { y: [2] } }]
+  await expect(jit("L40S", { resume: runDir, tests })).rejects.toThrow(/for tests none/)
 })
 
 test("an experiment's run is not reused for another GPU under the same name", async () => {

@@ -98,7 +98,7 @@ const runCell = Effect.fnUntraced(function* ({ trial, task, strategy, llm }: Cel
 })
 
 /** Runs whatever the folder does not yet hold of an experiment, one run at a time, and writes the results. */
-export const conduct = Effect.fn("experiment")(
+export const conduct = Effect.fnUntraced(
   function* (plan: Plan, folder: string | undefined, onProgress: (progress: Progress) => void) {
     const dir = resolve(folder ?? join(".cupel", "experiments", slug(plan.name)))
     const tasks = yield* Effect.forEach(plan.tasks, (task) => admit(task, plan.gpu))
