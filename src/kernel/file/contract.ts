@@ -25,7 +25,7 @@ export interface BufferContract {
   readonly where: string
 }
 
-export interface ArgumentContract {
+interface ArgumentContract {
   readonly name: string
   readonly value: Expression
   readonly where: string

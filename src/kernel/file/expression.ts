@@ -63,13 +63,16 @@ function compile(node: ExprNode, text: string, depth: number): Expression {
   }
 }
 
+/** A tuned value such as `2.0` or `0.5f` keeps its spelling for C, but is a number here. */
+const asComputed = (value: Value): Value =>
+  typeof value === "string" && /^-?(\d+\.?\d*|\.\d+)f?$/.test(value) ? Number.parseFloat(value) : value
+
 type Evaluate = Expression["evaluate"]
 
 function evaluator(node: ExprNode, text: string, operand: (child: ExprNode) => Evaluate): Evaluate {
   const number = (value: Value): number => {
-    const result = typeof value === "number" ? value : Number.parseFloat(value)
-    if (Number.isNaN(result)) throw refuse(`"${text}" computes with "${value}", which is not a number`)
-    return result
+    if (typeof value === "string") throw refuse(`"${text}" computes with "${value}", which is not a number`)
+    return value
   }
   const finite = (value: number): number => {
     if (!Number.isFinite(value)) throw refuse(`"${text}" divides by zero or is too large`)
@@ -85,7 +88,7 @@ function evaluator(node: ExprNode, text: string, operand: (child: ExprNode) => E
     }
     case "Name":
       return (scope) => {
-        if (Object.hasOwn(scope, node.id)) return scope[node.id] as Value
+        if (Object.hasOwn(scope, node.id)) return asComputed(scope[node.id] as Value)
         throw refuse(`unknown name "${node.id}". ${suggest(node.id, Object.keys(scope))}`)
       }
     case "UnaryOp": {

@@ -15,7 +15,7 @@ import { evaluateCount, type Expression, parseExpression, type Scope, type Value
 /** One value for each tuned parameter. */
 export type Params = Readonly<Record<string, Value>>
 
-export interface Tunable {
+interface Tunable {
   readonly name: string
   /** The first is the default. */
   readonly values: ReadonlyArray<Value>

@@ -5,16 +5,31 @@ import { asLessThan } from "../rewrites/analysis/loops.ts"
 import { inlinePointers } from "../rewrites/analysis/normalise.ts"
 import { bytesOf, isInteger, isPointer, pointee } from "../rewrites/analysis/types.ts"
 import { assignedIn } from "../rewrites/analysis/variables.ts"
-import * as Tree from "../syntax/tree.ts"
-import { binary, type Block, type Expr, literal, name } from "../syntax/tree.ts"
+import {
+  binary,
+  type Block,
+  declaration,
+  declarationsIn,
+  element,
+  type Expr,
+  expressionsIn,
+  literal,
+  mapBlocks,
+  name,
+  namesIn,
+  replaceAll,
+  substitute,
+  substituteAll,
+  ungrouped,
+} from "../syntax/tree.ts"
 import type { Evidence } from "./deduction.ts"
 
 /** Of `(float4*)p` or `reinterpret_cast<float4*>(p)`: the pointer, and how many of its elements make one of the cast's. */
 function viewOf(whole: Expr, code: Code): { readonly pointer: Expr; readonly width: number } | undefined {
-  const { kind, text, operands } = Tree.ungrouped(whole)
+  const { kind, text, operands } = ungrouped(whole)
   const type = kind === "cast" ? text : kind === "call" ? /^\w+_cast\s*<(.*)>$/.exec(text)?.[1] : undefined
   const [pointer] = operands
-  const buffer = pointer && Tree.namesIn(pointer).find((used) => code.buffers.has(used))
+  const buffer = pointer && namesIn(pointer).find((used) => code.buffers.has(used))
   if (!type || !isPointer(type) || !pointer || !buffer) return undefined
   const bytesIn = (element: string): number => {
     const [, scalar = "", count] = /^(.*?)([234]?)$/.exec(code.resolveType(element)) ?? []
@@ -31,14 +46,14 @@ function withoutViews(body: Block, code: Code): Block {
     block.reduceRight<Block>(
       (rest, each) =>
         each.kind === "declare" && each.value && viewOf(each.value, code) && !assigned.has(each.name)
-          ? Tree.substituteAll(rest, new Map([[each.name, each.value]]))
-          : [Tree.mapBlocks(each, inline), ...rest],
+          ? substituteAll(rest, new Map([[each.name, each.value]]))
+          : [mapBlocks(each, inline), ...rest],
       [],
     )
-  const seenThrough = Tree.replaceAll(inline(body), ({ kind, text, operands: [base, index = literal(0)] }) => {
+  const seenThrough = replaceAll(inline(body), ({ kind, text, operands: [base, index = literal(0)] }) => {
     const view = base && (kind === "index" || (kind === "prefix" && text === "*")) ? viewOf(base, code) : undefined
     if (!view || !Number.isInteger(view.width)) return undefined
-    return Tree.element(view.pointer, binary(binary(index, "*", literal(view.width)), "+", literal(view.width - 1)))
+    return element(view.pointer, binary(binary(index, "*", literal(view.width)), "+", literal(view.width - 1)))
   })
   return inlinePointers(seenThrough, [...code.buffers.keys()], code)
 }
@@ -65,17 +80,15 @@ function withoutReuse(block: Block, code: Code, fresh: (wanted: string) => strin
     for (const [variable, type] of types) {
       const value = assignedIn([written], code).has(variable) ? valueLeftBy([written], variable) : undefined
       if (!value) continue
-      const next = Tree.declaration(
+      const next = declaration(
         type,
         fresh(`${current.get(variable)?.text ?? variable}_next`),
-        Tree.substitute(value, current),
+        substitute(value, current),
       )
       current.set(variable, name(next.name))
       return next
     }
-    return Tree.mapBlocks(Tree.substituteAll([written], current)[0] ?? written, (inner) =>
-      withoutReuse(inner, code, fresh),
-    )
+    return mapBlocks(substituteAll([written], current)[0] ?? written, (inner) => withoutReuse(inner, code, fresh))
   })
 }
 
@@ -83,11 +96,11 @@ function withoutReuse(block: Block, code: Code, fresh: (wanted: string) => strin
 function withoutPoints(body: Block, code: Code): Block {
   const assigned = assignedIn(body, code)
   const points = new Map(
-    Tree.declarationsIn(body).flatMap(({ name: point, value }) =>
+    declarationsIn(body).flatMap(({ name: point, value }) =>
       value && /^make_u?int[23]$/.test(value.text) && !assigned.has(point) ? [[point, value.operands]] : [],
     ),
   )
-  return Tree.replaceAll(body, ({ kind, text, operands: [point] }) =>
+  return replaceAll(body, ({ kind, text, operands: [point] }) =>
     kind === "member" && point ? points.get(point.text)?.[[".x", ".y", ".z"].indexOf(text)] : undefined,
   )
 }
@@ -97,7 +110,7 @@ const countingUp = (block: Block): Block =>
   block
     .reduce<Block>((before, each) => withOwnCounter([...before, each]), [])
     .map((whole) => {
-      const loop = Tree.mapBlocks(whole, countingUp)
+      const loop = mapBlocks(whole, countingUp)
       const [first, second] = loop.kind === "loop" ? loop.start : []
       if (loop.kind !== "loop" || !loop.condition || first?.kind !== "declare" || !first.value || second) return loop
       const [counter, step] = [name(first.name), loop.step?.operands[0]?.text === first.name ? loop.step.text : ""]
@@ -115,24 +128,24 @@ const countingUp = (block: Block): Block =>
 
 /** A grid whose rows only continue each other, as in `blockIdx.y * gridDim.x + blockIdx.x`, needs but one. */
 function inOneRow(body: Block, code: Code): Block {
-  const uses = Tree.expressionsIn(body).filter(({ text }) => /Idx\.y$/.test(text))
-  const continues = Tree.declarationsIn(body).some(
+  const uses = expressionsIn(body).filter(({ text }) => text.endsWith("Idx.y"))
+  const continues = declarationsIn(body).some(
     ({ value }) =>
       value &&
       hardwarePolynomial(value, code).some(({ atoms }) => atoms.includes("blockIdx.y") && atoms.includes("gridDim.x")),
   )
-  return continues && uses.length === 1 ? Tree.substituteAll(body, new Map([["blockIdx.y", literal(0)]])) : body
+  return continues && uses.length === 1 ? substituteAll(body, new Map([["blockIdx.y", literal(0)]])) : body
 }
 
 /** `(float*)((char*)p + row * pitch)` becomes `p + row * pitch`, and `pitch` is noted as counting bytes. */
 function withoutByteOffsets(body: Block, code: Code, byteCounts: Map<string, number>): Block {
-  return Tree.replaceAll(body, (expr) => {
+  return replaceAll(body, (expr) => {
     const outer = viewOf(expr, code)
-    const address = outer?.width === 1 ? Tree.ungrouped(outer.pointer) : undefined
+    const address = outer?.width === 1 ? ungrouped(outer.pointer) : undefined
     const [bytes, offset] = address?.text === "+" ? address.operands : []
     const inner = bytes && viewOf(bytes, code)
     if (!inner || !offset || inner.width >= 1) return undefined
-    for (const used of Tree.namesIn(offset)) byteCounts.set(used, 1 / inner.width)
+    for (const used of namesIn(offset)) byteCounts.set(used, 1 / inner.width)
     return binary(inner.pointer, "+", offset)
   })
 }

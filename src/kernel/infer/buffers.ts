@@ -2,15 +2,8 @@
 import type { BufferRole } from "../file/contract.ts"
 import type { Access, Memory } from "../rewrites/analysis/accesses.ts"
 import type { Code } from "../rewrites/analysis/code.ts"
-import {
-  constant,
-  equal,
-  type Polynomial,
-  product,
-  showPolynomial,
-  wordsIn,
-  wordsOfAtom,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
+import type { Polynomial } from "../rewrites/analysis/polynomial.ts"
 import { valueAt } from "../rewrites/analysis/sizes.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
 import { show } from "../syntax/print.ts"
@@ -33,7 +26,9 @@ function roleOf(
       .slice(0, own.indexOf(load))
       .some(
         (store) =>
-          !store.reads && store.conditions.length <= load.conditions.length && equal(store.polynomial, load.polynomial),
+          !store.reads &&
+          store.conditions.length <= load.conditions.length &&
+          Poly.equal(store.polynomial, load.polynomial),
       )
   const isOverwritten = !escaped.has(buffer) && own.every((access) => !access.reads || followsStore(access))
   return {
@@ -44,15 +39,15 @@ function roleOf(
 
 /** A length that falls short of a whole array, as that of a stencil's interior does, is rounded up to it. */
 function showLength(length: Polynomial, points: string): string {
-  const names = wordsOfAtom(showPolynomial(length)).filter((word) => !/^(ceil|max)$/.test(word))
+  const names = Poly.wordsOfAtom(Poly.showPolynomial(length)).filter((word) => !/^(ceil|max)$/.test(word))
   const sample = Object.fromEntries(names.map((name, at) => [name, 1009 + 412 * at ** 2]))
   // A product of differences is easier to read before it is multiplied out.
-  const isOfPoints = length.length > 1 && valueAt(points, sample) === valueAt(showPolynomial(length), sample)
-  const text = isOfPoints ? points : showPolynomial(length)
+  const isOfPoints = length.length > 1 && valueAt(points, sample) === valueAt(Poly.showPolynomial(length), sample)
+  const text = isOfPoints ? points : Poly.showPolynomial(length)
   const scopes = [undefined, ...names].map((large) =>
     Object.fromEntries(names.map((name) => [name, name === large ? 99 : 1])),
   )
-  const whole = showPolynomial(positivePart(length))
+  const whole = Poly.showPolynomial(positivePart(length))
   if (positivePart(length).length === 1 && !whole.includes("//")) return whole
   return scopes.every((scope) => (valueAt(text, scope) ?? 0) >= 1) ? text : `max(1, ${text})`
 }
@@ -61,7 +56,7 @@ function showLength(length: Polynomial, points: string): string {
 const scalarsInElement = (buffer: string, { buffers, constants }: Code): Polynomial =>
   (buffers.get(buffer)?.match(/(?<=\[)[^\]]+/g) ?? [])
     .map((text) => polynomialFrom(String(valueAt(text, Object.fromEntries(constants)) ?? text)))
-    .reduce(product, constant(1))
+    .reduce(Poly.product, Poly.constant(1))
 
 /** A constant pitch less than this is taken for a stride, with which rows may well overlap. */
 const leastPitch = 16
@@ -71,7 +66,7 @@ function inWholeRows(length: Polynomial, buffer: string, { assume, integers }: D
   const [rows, columns] = length.filter(({ atoms }) => atoms.length === 1).toSorted((a, b) => b.factor - a.factor)
   const [width = ""] = columns?.atoms ?? []
   if (!rows || columns?.factor !== 1 || rows.factor < leastPitch || !integers.includes(width)) return length
-  if (!equal(length, [rows, columns, ...constant(-rows.factor)])) return length
+  if (!Poly.equal(length, [rows, columns, ...Poly.constant(-rows.factor)])) return length
   assume("assume", `${width} <= ${rows.factor}`, `a row of ${buffer} has no more elements`)
   return [rows]
 }
@@ -87,15 +82,16 @@ function lengthOf(
   const { length, unknown } = memory.escaped.has(buffer) ? {} : reachOf(accesses, deduction, shape)
   const declared = constantArrays.get(buffer)
   if (declared !== undefined) {
-    if (length && wordsIn(length).length > 0) {
-      assume("assume", `${showPolynomial(length)} <= ${declared}`, `${buffer} has no more elements`)
-      for (const size of wordsIn(length)) small.set(size, 3)
+    if (length && Poly.wordsIn(length).length > 0) {
+      assume("assume", `${Poly.showPolynomial(length)} <= ${declared}`, `${buffer} has no more elements`)
+      for (const size of Poly.wordsIn(length)) small.set(size, 3)
     }
     return { text: declared, reason: "its declaration" }
   }
 
   const reached =
-    length && showLength(inWholeRows(product(length, scalarsInElement(buffer, code)), buffer, deduction), shape.points)
+    length &&
+    showLength(inWholeRows(Poly.product(length, scalarsInElement(buffer, code)), buffer, deduction), shape.points)
   const allocated = host?.lengths.get(buffer)
   // The greatest index is an upper bound, on which the host's own allocation can improve.
   const atHost = (text: string): number => valueAt(text, Object.fromEntries(host?.values ?? [])) ?? NaN
@@ -119,7 +115,7 @@ function guessesFor({ given, integers, fixed }: Deduction, { points }: Shape, kn
   const pairs = sizes.length > mostPaired ? [] : sizes.flatMap((a, at) => sizes.slice(at + 1).map((b) => `${a} * ${b}`))
   const multiples = [`${points} + 1`, ...[2, 3, 4].map((times) => `${times} * ${parenthesised(points)}`)]
   const all = [points, ...known, ...given.lengths, ...sizes, ...pairs, ...multiples, sizes.join(" * ") || "1", "1"]
-  const names = [...new Set(all.flatMap(wordsOfAtom))]
+  const names = [...new Set(all.flatMap(Poly.wordsOfAtom))]
   const valueWith = (text: string, sizeOf: (at: number) => number): number =>
     valueAt(text, Object.fromEntries(names.map((name, at) => [name, sizeOf(at)]))) ?? Infinity
   // Two that agree at unequal sizes are the same length.
@@ -142,7 +138,7 @@ export function deduceBuffers(deduction: Deduction, shape: Shape): ReadonlyMap<s
     const { role, startsAtZero } = roleOf(buffer, /\bconst\b.*\*/.test(type), memory)
     const limit = limits.get(buffer)
     const [suffix, why] = limit
-      ? [` range(0, ${showPolynomial(limit)})`, "; it holds indices"]
+      ? [` range(0, ${Poly.showPolynomial(limit)})`, "; it holds indices"]
       : startsAtZero
         ? [" fill(0)", "; it is only added to"]
         : ["", ""]

@@ -2,22 +2,8 @@
 import type { Access } from "../rewrites/analysis/accesses.ts"
 import type { Code } from "../rewrites/analysis/code.ts"
 import { coordinatesOf, dimensionNames, hardwarePolynomial } from "../rewrites/analysis/coordinates.ts"
-import {
-  atom,
-  constant,
-  dependsOn,
-  difference,
-  equal,
-  linearIn,
-  quotient,
-  type Polynomial,
-  polynomialOf,
-  product,
-  showPolynomial,
-  sum,
-  valueOf,
-  wordsIn,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
+import type { Polynomial } from "../rewrites/analysis/polynomial.ts"
 import { toDirective } from "../rewrites/analysis/sizes.ts"
 import { assignedIn, sharedArrays } from "../rewrites/analysis/variables.ts"
 import {
@@ -64,7 +50,7 @@ interface Limit {
 function limitOf(low: Expr, high: Expr, code: Code): Limit {
   const { kind, text, operands } = ungrouped(low)
   const divides = kind === "binary" && /^(\/|>>)$/.test(text)
-  const divisor = divides ? valueOf(polynomialOf(operands[1], code.constants)) : undefined
+  const divisor = divides ? Poly.valueOf(Poly.polynomialOf(operands[1], code.constants)) : undefined
   if (divisor && operands[0])
     return limitOf(operands[0], binary(high, "*", literal(text === "/" ? divisor : 2 ** divisor)), code)
   return { index: hardwarePolynomial(low, code), bound: high, strides: false }
@@ -93,10 +79,10 @@ const limitsOf = (accesses: ReadonlyArray<Access>, code: Code): Array<Limit> =>
 const coordinateLimits = (code: Code): Array<Limit> =>
   coordinatesOf(code, (wanted) => `${wanted}_`).coordinates.flatMap(({ dimension, level, bound, strides = false }) => {
     const [block, size, thread] = ["blockIdx", "blockDim", "threadIdx"].map((each) =>
-      atom(`${each}.${dimensionNames[dimension]}`),
+      Poly.atom(`${each}.${dimensionNames[dimension]}`),
     )
     return bound && level === "grid"
-      ? [{ index: sum(product(block ?? [], size ?? []), thread ?? []), bound, strides }]
+      ? [{ index: Poly.sum(Poly.product(block ?? [], size ?? []), thread ?? []), bound, strides }]
       : []
   })
 
@@ -111,7 +97,7 @@ function steppedExtent(code: Code, thread: string, accesses: ReadonlyArray<Acces
   if (mentions(code.body).has(thread.replace("threadIdx", "blockDim"))) return undefined
   const steps = accesses.flatMap(({ polynomial, loops }) =>
     loops.flatMap(({ counter, step }) =>
-      moveTogether(polynomial, counter, thread) ? (valueOf(hardwarePolynomial(step, code)) ?? []) : [],
+      moveTogether(polynomial, counter, thread) ? (Poly.valueOf(hardwarePolynomial(step, code)) ?? []) : [],
     ),
   )
   const threads = steps.find((step) => step > 1 && step <= 1024)
@@ -120,8 +106,8 @@ function steppedExtent(code: Code, thread: string, accesses: ReadonlyArray<Acces
 
 /** Whether a step of either variable moves the index alike. */
 export function moveTogether(index: Polynomial, first: string, second: string): boolean {
-  const [a = [], b = []] = [first, second].map((variable) => linearIn(index, variable)?.stride)
-  return a.length > 0 && equal(a, b)
+  const [a = [], b = []] = [first, second].map((variable) => Poly.linearIn(index, variable)?.stride)
+  return a.length > 0 && Poly.equal(a, b)
 }
 
 /** The length of a shared array's dimension that is indexed by the thread, without a halo or padding. */
@@ -137,7 +123,9 @@ function sharedExtent(code: Code, thread: string): Dimension["fixedBlock"] {
   for (const expr of expressionsIn(code.body)) {
     const [array = ""] = namesIn(expr)
     if (expr.kind !== "index" || !arrays.has(array)) continue
-    const halo = valueOf(difference(hardwarePolynomial(substitute(expr.operands[1], values), code), atom(thread)))
+    const halo = Poly.valueOf(
+      Poly.difference(hardwarePolynomial(substitute(expr.operands[1], values), code), Poly.atom(thread)),
+    )
     const length = arrays.get(array)?.split("]")[depthOf(expr.operands[0])] ?? ""
     const parts = (length.match(/\w+/g) ?? []).map((word) => code.constants.get(word) ?? Number(word))
     const size = parts.length > 1 ? Math.max(...parts) : (parts[0] ?? NaN) - 2 * (halo ?? 0)
@@ -163,9 +151,9 @@ function assumedExtent(
     loops.filter(({ from }) => from.text === thread).map(({ step }) => hardwarePolynomial(step, code)),
   )
   const multipliers = indices.flatMap((index) => {
-    const [block, second] = difference(index, atom(thread)).filter(({ atoms }) => atoms.length > 0)
+    const [block, second] = Poly.difference(index, Poly.atom(thread)).filter(({ atoms }) => atoms.length > 0)
     const variable = block?.atoms.find((each) => each.startsWith("blockIdx"))
-    return block && variable && !second ? [linearIn([block], variable)?.stride ?? []] : []
+    return block && variable && !second ? [Poly.linearIn([block], variable)?.stride ?? []] : []
   })
   // In `blockIdx.x * 32 + threadIdx.x / 32`, a flat block is folded into rows.
   const folded = indices.flatMap((index) => {
@@ -173,13 +161,15 @@ function assumedExtent(
       ({ atoms }) => new RegExp(String.raw`^\(${thread} / (\d+)\)$`).exec(atoms.join())?.[1] ?? [],
     )
     const rows = index.find(({ atoms }) => /^blockIdx\.[xyz]$/.test(atoms.join()))
-    return index.length === 2 && width.length === 1 && rows ? [constant(rows.factor * Number(width[0]))] : []
+    return index.length === 2 && width.length === 1 && rows ? [Poly.constant(rows.factor * Number(width[0]))] : []
   })
   const threads = [...folded, ...steps, ...multipliers].find(
     (count) =>
-      count.length > 0 && (valueOf(count) ?? 0) <= 1024 && wordsIn(count).every((word) => tuned.includes(word)),
+      count.length > 0 &&
+      (Poly.valueOf(count) ?? 0) <= 1024 &&
+      Poly.wordsIn(count).every((word) => tuned.includes(word)),
   )
-  return threads && { threads: showPolynomial(threads), reason: `what the code counts on beside ${thread}` }
+  return threads && { threads: Poly.showPolynomial(threads), reason: `what the code counts on beside ${thread}` }
 }
 
 /** With no guard, `row * n + col` still shows that `col` ends at `n`. If that is the only size, so does `row`. */
@@ -191,16 +181,16 @@ function withImpliedExtents(
 ): Array<Dimension> {
   const stores = accesses.filter(({ writes }) => writes).map(({ index }) => hardwarePolynomial(index, code))
   const strideIn = (index: Polynomial, at: number): Polynomial | undefined =>
-    quotient(linearIn(index, `blockIdx.${dimensionNames[at]}`)?.stride ?? [], dimensions[at]?.perBlock ?? [])
+    Poly.quotient(Poly.linearIn(index, `blockIdx.${dimensionNames[at]}`)?.stride ?? [], dimensions[at]?.perBlock ?? [])
   const isLength = (ratio: Polynomial | undefined): ratio is Polynomial =>
-    ratio !== undefined && ((valueOf(ratio) ?? 0) > 1 || integers.includes(showPolynomial(ratio)))
+    ratio !== undefined && ((Poly.valueOf(ratio) ?? 0) > 1 || integers.includes(Poly.showPolynomial(ratio)))
   const implied = dimensions.map((_, inner) =>
     stores
       .flatMap((index) =>
-        dimensions.map((_, outer) => quotient(strideIn(index, outer) ?? [], strideIn(index, inner) ?? [])),
+        dimensions.map((_, outer) => Poly.quotient(strideIn(index, outer) ?? [], strideIn(index, inner) ?? [])),
       )
       .filter(isLength)
-      .map(showPolynomial)
+      .map(Poly.showPolynomial)
       .toSorted((a, b) => Number(a) - Number(b))
       .at(0),
   )
@@ -224,9 +214,11 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
     const [thread, block, size] = [`threadIdx.${axis}`, `blockIdx.${axis}`, `blockDim.${axis}`]
     const own = used.has(block) ? block : thread
     const strideOf = (index: Polynomial): Polynomial | undefined => {
-      const stride = linearIn(index, own)?.stride
-      const isAlone = wordsIn(index).every((word) => !word.startsWith("blockIdx") || word === block)
-      return isAlone && stride?.length && wordsIn(stride).every((word) => word.startsWith("blockDim") || isScalar(word))
+      const stride = Poly.linearIn(index, own)?.stride
+      const isAlone = Poly.wordsIn(index).every((word) => !word.startsWith("blockIdx") || word === block)
+      return isAlone &&
+        stride?.length &&
+        Poly.wordsIn(stride).every((word) => word.startsWith("blockDim") || isScalar(word))
         ? stride
         : undefined
     }
@@ -234,31 +226,38 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
       ({ index, bound, strides }) =>
         strideOf(index) &&
         toDirective(bound, isScalar, code.constants) &&
-        (used.has(block) || (!strides && equal(index, atom(thread)))),
+        (used.has(block) || (!strides && Poly.equal(index, Poly.atom(thread)))),
     )
     // A guard on the thread alone, around all stores, beside a block index that means something else.
     const stores = accesses.filter(({ writes }) => writes)
     const [threads] = (stores.length > 0 && sharedArrays(code).length === 0 ? limitsOf(stores, code) : [])
-      .filter(({ index, strides, bound }) => !strides && equal(index, atom(thread)) && namesIn(bound).some(isScalar))
+      .filter(
+        ({ index, strides, bound }) =>
+          !strides && Poly.equal(index, Poly.atom(thread)) && namesIn(bound).some(isScalar),
+      )
       .flatMap(({ bound }) => toDirective(bound, isScalar, code.constants) ?? [])
-    const global = indices.find((index) => valueOf(linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index))
-    const variable = declared.find(({ index }) => strideOf(index) && !wordsIn(index).some(isScalar))?.variable
+    const global = indices.find(
+      (index) => Poly.valueOf(Poly.linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index),
+    )
+    const variable = declared.find(({ index }) => strideOf(index) && !Poly.wordsIn(index).some(isScalar))?.variable
     const unguarded = declared
       .map(({ index }) => strideOf(index))
-      .find((stride) => stride && wordsIn(stride).every((word) => word === size))
+      .find((stride) => stride && Poly.wordsIn(stride).every((word) => word === size))
     return {
       usesThreads: used.has(thread),
       usesBlocks: used.has(block),
       extent: limit && toDirective(limit.bound, isScalar, code.constants),
-      strides: used.has(`gridDim.${axis}`) && limits.some(({ index, strides }) => strides && dependsOn(index, block)),
+      strides:
+        used.has(`gridDim.${axis}`) && limits.some(({ index, strides }) => strides && Poly.dependsOn(index, block)),
       isGuarded: limits.some(
         ({ index, bound }) =>
-          dependsOn(index, block) &&
+          Poly.dependsOn(index, block) &&
           namesIn(bound).some(isScalar) &&
-          !dependsOn(hardwarePolynomial(bound, code), block),
+          !Poly.dependsOn(hardwarePolynomial(bound, code), block),
       ),
       perBlock: used.has(block)
-        ? ((limit ? strideOf(limit.index) : unguarded) ?? (used.has(thread) && global ? strideOf(global) : constant(1)))
+        ? ((limit ? strideOf(limit.index) : unguarded) ??
+          (used.has(thread) && global ? strideOf(global) : Poly.constant(1)))
         : undefined,
       fixedBlock:
         definedExtent(code, axis) ??

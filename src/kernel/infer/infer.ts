@@ -13,7 +13,7 @@ import { draftDirectives, lacksDirectives } from "./evidence.ts"
 import { readGiven } from "./given.ts"
 import { settle, type Settled } from "./probe.ts"
 
-export interface Inference {
+interface Inference {
   /** The directives that the file lacks. Where there is a `problem`, they are a skeleton that may have `?` in it. */
   readonly assumptions: ReadonlyArray<Assumption>
   /** What the kernel computes, if a model said so. */

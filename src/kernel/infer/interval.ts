@@ -2,19 +2,8 @@
 import { hardwarePolynomial } from "../rewrites/analysis/coordinates.ts"
 import type { Code } from "../rewrites/analysis/code.ts"
 import type { CountedLoop } from "../rewrites/analysis/loops.ts"
-import {
-  atom,
-  constant,
-  converted,
-  difference,
-  equal,
-  type Polynomial,
-  product,
-  quotient,
-  showPolynomial,
-  sum,
-  valueOf,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
+import type { Polynomial } from "../rewrites/analysis/polynomial.ts"
 import { binary, chain, type Expr, subexpressions, ungrouped } from "../syntax/tree.ts"
 import { type Fact, factsIn } from "./facts.ts"
 
@@ -27,17 +16,19 @@ interface Knowledge {
   readonly code: Code
   readonly facts: ReadonlyArray<Fact>
   readonly loops: ReadonlyArray<CountedLoop>
+  /** How many more parts may be looked at. Each guard that speaks of an index multiplies their number. */
+  readonly budget: { steps: number }
   /** The range of a parameter or a built-in index. */
   readonly ofName: (name: string) => Interval
   /** The range of a buffer's values. `limit` is what a guard keeps them below, if one does, or that `%` wraps them. */
   readonly ofLoad: (buffer: string, limit?: Polynomial | "wrapped") => Interval
 }
 
-const one = constant(1)
+const one = Poly.constant(1)
 export const exactly = (value: Polynomial): Interval => ({ least: value, most: value })
-export const upTo = (count: Polynomial): Interval => ({ least: [], most: difference(count, one) })
+export const upTo = (count: Polynomial): Interval => ({ least: [], most: Poly.difference(count, one) })
 
-const exactValue = ({ least, most }: Interval) => (least && most && equal(least, most) ? most : undefined)
+const exactValue = ({ least, most }: Interval) => (least && most && Poly.equal(least, most) ? most : undefined)
 
 const both = (
   a: Polynomial | undefined,
@@ -49,25 +40,25 @@ const both = (
 function keepsSign(polynomial: Polynomial, sign: 1 | -1): boolean {
   // With each size written as one more than a number from 0 up, no term may have the other sign.
   const shifted = polynomial.map(({ factor, atoms }) =>
-    atoms.reduce((term, each) => product(term, sum(atom(each), one)), constant(factor)),
+    atoms.reduce((term, each) => Poly.product(term, Poly.sum(Poly.atom(each), one)), Poly.constant(factor)),
   )
-  return sum(...shifted).every(({ factor }) => sign * factor > 0)
+  return Poly.sum(...shifted).every(({ factor }) => sign * factor > 0)
 }
 
 /** Something no less, with `n` for `2 * (n // 2)` and its like. With `fractions`, also `0.5 * n` for `n // 2`. */
 export const withoutFloors = (polynomial: Polynomial, fractions = false): Polynomial =>
-  sum(
+  Poly.sum(
     ...polynomial.map(({ factor, atoms }) =>
       atoms.reduce((term, each) => {
         const [, whole, divisor] = /^\((\w+) \/\/ (\d+)\)$/.exec(each) ?? []
         const divides = whole && factor > 0 && (fractions || (term[0]?.factor ?? 1) % Number(divisor) === 0)
-        return product(term, divides ? [{ factor: 1 / Number(divisor), atoms: [whole] }] : atom(each))
-      }, constant(factor)),
+        return Poly.product(term, divides ? [{ factor: 1 / Number(divisor), atoms: [whole] }] : Poly.atom(each))
+      }, Poly.constant(factor)),
     ),
   )
 
 export const isAtLeast = (a: Polynomial, b: Polynomial): boolean =>
-  keepsSign(difference(a, b), 1) || keepsSign(withoutFloors(difference(b, a), true), -1)
+  keepsSign(Poly.difference(a, b), 1) || keepsSign(withoutFloors(Poly.difference(b, a), true), -1)
 
 export const positivePart = (polynomial: Polynomial): Polynomial => polynomial.filter(({ factor }) => factor > 0)
 
@@ -75,11 +66,11 @@ export const positivePart = (polynomial: Polynomial): Polynomial => polynomial.f
 export function greater(a: Polynomial, b: Polynomial): Polynomial {
   if (isAtLeast(a, b)) return a
   if (isAtLeast(b, a)) return b
-  const counts = [sum(a, one), sum(b, one)]
-  const isPlain = counts.every((count) => equal(count, positivePart(count)))
+  const counts = [Poly.sum(a, one), Poly.sum(b, one)]
+  const isPlain = counts.every((count) => Poly.equal(count, positivePart(count)))
   return isPlain
-    ? difference(atom(`max(${counts.map(showPolynomial).join(", ")})`), one)
-    : sum(a, positivePart(difference(b, a)))
+    ? Poly.difference(Poly.atom(`max(${counts.map(Poly.showPolynomial).join(", ")})`), one)
+    : Poly.sum(a, positivePart(Poly.difference(b, a)))
 }
 
 const lesser = (a: Polynomial, b: Polynomial): Polynomial | undefined =>
@@ -88,23 +79,23 @@ const lesser = (a: Polynomial, b: Polynomial): Polynomial | undefined =>
 function divided(dividend: Interval, divisor: Interval): Interval {
   const [{ most }, { least }] = [dividend, divisor]
   if (!most || !least || least.length === 0) return { least: [] }
-  const count = sum(most, one)
-  const [top, bottom] = [valueOf(most), valueOf(least)]
-  if (top !== undefined && bottom !== undefined) return { least: [], most: constant(Math.floor(top / bottom)) }
-  const operand = (part: Polynomial): string => showPolynomial(part).replace(/^.* .*$/, "($&)")
+  const count = Poly.sum(most, one)
+  const [top, bottom] = [Poly.valueOf(most), Poly.valueOf(least)]
+  if (top !== undefined && bottom !== undefined) return { least: [], most: Poly.constant(Math.floor(top / bottom)) }
+  const operand = (part: Polynomial): string => Poly.showPolynomial(part).replace(/^.* .*$/, "($&)")
   if (exactValue(dividend) && exactValue(divisor))
-    return exactly(quotient(most, least) ?? atom(`(${operand(most)} // ${operand(least)})`))
-  return upTo(quotient(count, least) ?? atom(`ceil(${operand(count)} / ${operand(least)})`))
+    return exactly(Poly.quotient(most, least) ?? Poly.atom(`(${operand(most)} // ${operand(least)})`))
+  return upTo(Poly.quotient(count, least) ?? Poly.atom(`ceil(${operand(count)} / ${operand(least)})`))
 }
 
 function multiplied(a: Interval, b: Interval): Interval {
   const isPositive = ({ least }: Interval): boolean => least !== undefined && isAtLeast(least, [])
   if (isPositive(a) && isPositive(b))
-    return { least: both(a.least, b.least, product), most: both(a.most, b.most, product) }
+    return { least: both(a.least, b.least, Poly.product), most: both(a.most, b.most, Poly.product) }
   const [factor, other] = exactValue(a) ? [exactValue(a), b] : [exactValue(b), a]
   if (!factor) return {}
-  const [least, most] = (valueOf(factor) ?? 1) < 0 ? [other.most, other.least] : [other.least, other.most]
-  return { least: both(least, factor, product), most: both(most, factor, product) }
+  const [least, most] = (Poly.valueOf(factor) ?? 1) < 0 ? [other.most, other.least] : [other.least, other.most]
+  return { least: both(least, factor, Poly.product), most: both(most, factor, Poly.product) }
 }
 
 /** The `b` of `a % b`, also where that is written `a - a / b * b`. */
@@ -112,7 +103,7 @@ function remainderDivisor({ kind, text, operands: [left, right] }: Expr, code: C
   if (kind !== "binary" || !left || !right || text === "%") return kind === "binary" ? right : undefined
   const multipleOf = (divisor: Expr) => hardwarePolynomial(binary(binary(left, "/", divisor), "*", divisor), code)
   return text === "-"
-    ? chain(right, "*").find((factor) => equal(multipleOf(factor), hardwarePolynomial(right, code)))
+    ? chain(right, "*").find((factor) => Poly.equal(multipleOf(factor), hardwarePolynomial(right, code)))
     : undefined
 }
 
@@ -124,11 +115,14 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
     const loop = known.loops.find(({ counter }) => counter === expr.text)
     if (!loop) return known.ofName(expr.text)
     const outer = { ...known, loops: known.loops.slice(0, known.loops.indexOf(loop)) }
-    return { least: intervalOf(loop.from, outer).least, most: both(intervalOf(loop.to, outer).most, one, difference) }
+    return {
+      least: intervalOf(loop.from, outer).least,
+      most: both(intervalOf(loop.to, outer).most, one, Poly.difference),
+    }
   }
-  if (converted(expr) || (expr.kind === "cast" && /char|short|int/.test(expr.text))) return of(first)
+  if (Poly.converted(expr) || (expr.kind === "cast" && /char|short|int/.test(expr.text))) return of(first)
   if (expr.kind === "index") return known.ofLoad(expr.operands[0].text)
-  if (expr.kind === "prefix" && expr.text === "-") return multiplied(exactly(constant(-1)), of(first))
+  if (expr.kind === "prefix" && expr.text === "-") return multiplied(exactly(Poly.constant(-1)), of(first))
   if (expr.kind === "conditional") {
     const [yes, no] = [of(second, factsIn(expr.operands[0], true)), of(third, factsIn(expr.operands[0], false))]
     return { least: yes.least && no.least && lesser(yes.least, no.least), most: both(yes.most, no.most, greater) }
@@ -138,17 +132,17 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
     // The remainder of a negative number is negative.
     for (const part of first ? subexpressions(first) : [])
       if (part.kind === "index") known.ofLoad(part.operands[0].text, "wrapped")
-    return { least: [], most: both(of(divisor).most, one, difference) }
+    return { least: [], most: both(of(divisor).most, one, Poly.difference) }
   }
   const isArithmetic = expr.kind === "binary" ? /^([-+*/&]|<<|>>)$/.test(expr.text) : /^(min|max)$/.test(expr.text)
   if (!isArithmetic) return {}
   const [a, b] = [of(first), of(second)]
-  const shift = b.most && exactValue(b) && valueOf(b.most)
+  const shift = b.most && exactValue(b) && Poly.valueOf(b.most)
   switch (expr.text) {
     case "+":
-      return { least: both(a.least, b.least, sum), most: both(a.most, b.most, sum) }
+      return { least: both(a.least, b.least, Poly.sum), most: both(a.most, b.most, Poly.sum) }
     case "-":
-      return { least: both(a.least, b.most, difference), most: both(a.most, b.least, difference) }
+      return { least: both(a.least, b.most, Poly.difference), most: both(a.most, b.least, Poly.difference) }
     case "*":
       return multiplied(a, b)
     case "/":
@@ -163,7 +157,9 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
     case "max":
       return { least: both(a.least, b.least, greater) ?? a.least ?? b.least, most: both(a.most, b.most, greater) }
     default:
-      return shift === undefined ? {} : (expr.text === "<<" ? multiplied : divided)(a, exactly(constant(2 ** shift)))
+      return shift === undefined
+        ? {}
+        : (expr.text === "<<" ? multiplied : divided)(a, exactly(Poly.constant(2 ** shift)))
   }
 }
 
@@ -174,9 +170,9 @@ function regrouped(expr: Expr, { facts, code }: Knowledge): Expr {
   const sums = (addends.length > 2 ? facts : []).map(({ low }) => hardwarePolynomial(low, code))
   for (const guarded of sums.toSorted((a, b) => b.length - a.length)) {
     const isInside = (part: Expr): boolean =>
-      hardwarePolynomial(part, code).every((term) => guarded.some((other) => equal([term], [other])))
+      hardwarePolynomial(part, code).every((term) => guarded.some((other) => Poly.equal([term], [other])))
     const [inside, outside] = [addends.filter(isInside), addends.filter((part) => !isInside(part))]
-    if (inside.length > 1 && outside.length > 0 && equal(hardwarePolynomial(total(inside), code), guarded))
+    if (inside.length > 1 && outside.length > 0 && Poly.equal(hardwarePolynomial(total(inside), code), guarded))
       return binary(total(outside), "+", total(inside))
   }
   return expr
@@ -184,14 +180,15 @@ function regrouped(expr: Expr, { facts, code }: Knowledge): Expr {
 
 /** Sizes are taken to be positive, and indices not to overflow. */
 export function intervalOf(whole: Expr, known: Knowledge): Interval {
+  if (known.budget.steps-- <= 0) return {}
   const expr = regrouped(ungrouped(whole), known)
   const polynomial = hardwarePolynomial(expr, known.code)
-  if (valueOf(polynomial) !== undefined) return exactly(polynomial)
+  if (Poly.valueOf(polynomial) !== undefined) return exactly(polynomial)
 
   // A guard on the expression, give or take a constant, says more than its parts do.
   const matching = known.facts.flatMap((fact) =>
     (["low", "high"] as const).flatMap((side) => {
-      const excess = valueOf(difference(polynomial, hardwarePolynomial(fact[side], known.code)))
+      const excess = Poly.valueOf(Poly.difference(polynomial, hardwarePolynomial(fact[side], known.code)))
       const isSize = polynomial.every(({ atoms }) =>
         atoms.every((each) => known.code.definition.parameters.some(({ name }) => name === each)),
       )
@@ -200,19 +197,19 @@ export function intervalOf(whole: Expr, known: Knowledge): Interval {
         ...known,
         facts: known.facts.filter((each) => each !== fact),
       })
-      return [{ fact, side, other, excess: constant(excess) }]
+      return [{ fact, side, other, excess: Poly.constant(excess) }]
     }),
   )
   const limits = (side: "low" | "high", by: number): Array<Polynomial> =>
     matching.flatMap(({ fact, side: found, other, excess }) => {
       const limit = side === "low" ? other.most : other.least
-      return fact.relation === "<" && found === side && limit ? [sum(limit, excess, constant(by))] : []
+      return fact.relation === "<" && found === side && limit ? [Poly.sum(limit, excess, Poly.constant(by))] : []
     })
   const [ceilings, floors] = [limits("low", -1), limits("high", 1)]
-  const load = converted(expr) ?? expr
+  const load = Poly.converted(expr) ?? expr
   const own =
     load.kind === "index"
-      ? known.ofLoad(load.operands[0].text, ceilings[0] && sum(ceilings[0], one))
+      ? known.ofLoad(load.operands[0].text, ceilings[0] && Poly.sum(ceilings[0], one))
       : fromParts(expr, known)
   let most = [...ceilings, ...(own.most ? [own.most] : [])].reduce<Polynomial | undefined>(
     (a, b) => (a ? (lesser(a, b) ?? a) : b),
@@ -223,9 +220,9 @@ export function intervalOf(whole: Expr, known: Knowledge): Interval {
     undefined,
   )
   for (const { fact, other, excess } of matching) {
-    const excluded = fact.relation === "!=" && other.most ? sum(other.most, excess) : undefined
-    if (excluded && most && equal(excluded, most)) most = difference(most, one)
-    if (excluded && least && equal(excluded, least)) least = sum(least, one)
+    const excluded = fact.relation === "!=" && other.most ? Poly.sum(other.most, excess) : undefined
+    if (excluded && most && Poly.equal(excluded, most)) most = Poly.difference(most, one)
+    if (excluded && least && Poly.equal(excluded, least)) least = Poly.sum(least, one)
   }
   return { least, most }
 }

@@ -3,18 +3,8 @@ import { splitList } from "../file/directives.ts"
 import { blockNames } from "../file/launch.ts"
 import { cooperates } from "../rewrites/analysis/accesses.ts"
 import { coordinatesOf } from "../rewrites/analysis/coordinates.ts"
-import {
-  atom,
-  constant,
-  integerOf,
-  type Polynomial,
-  product,
-  showPolynomial,
-  sum,
-  valueOf,
-  wordsIn,
-  wordsOfAtom,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
+import type { Polynomial } from "../rewrites/analysis/polynomial.ts"
 import { valueAt } from "../rewrites/analysis/sizes.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
 import { isOpaque } from "../syntax/tree.ts"
@@ -73,33 +63,33 @@ function atomAt(text: string, block: (dimension: number) => Polynomial): Polynom
   if (/^blockDim\.[xyz]$/.test(text)) return along(text)
   // Such as the number of warps, `blockDim.x / 32`.
   const written = text
-    .replaceAll(/blockDim\.[xyz]/g, (dimension) => showPolynomial(along(dimension)))
+    .replaceAll(/blockDim\.[xyz]/g, (dimension) => Poly.showPolynomial(along(dimension)))
     .replaceAll("/", "//")
   return polynomialFrom(String(valueAt(written, {}) ?? written))
 }
 
 /** The polynomial with `blockDim.x` and its like replaced by what `block` gives. */
 const atBlock = (polynomial: Polynomial, block: (dimension: number) => Polynomial): Polynomial =>
-  sum(
+  Poly.sum(
     ...polynomial.map(({ factor, atoms }) =>
-      atoms.reduce((term, each) => product(term, atomAt(each, block)), constant(factor)),
+      atoms.reduce((term, each) => Poly.product(term, atomAt(each, block)), Poly.constant(factor)),
     ),
   )
 
 /** The number of blocks that cover `extent`. */
 function blocksFor(written: string, perBlock: Polynomial): string {
   const extent = String(valueAt(written, {}) ?? written)
-  if (valueOf(perBlock) === 1) return extent.includes("-") ? `max(1, ${extent})` : extent
-  const count = `ceil(${/[-+]/.test(extent) ? parenthesised(extent) : extent} / ${parenthesised(showPolynomial(perBlock))})`
+  if (Poly.valueOf(perBlock) === 1) return extent.includes("-") ? `max(1, ${extent})` : extent
+  const count = `ceil(${/[-+]/.test(extent) ? parenthesised(extent) : extent} / ${parenthesised(Poly.showPolynomial(perBlock))})`
   return extent.includes("-") ? `max(1, ${count})` : count
 }
 
-const namedBlock = (dimension: number): Polynomial => atom(blockNames[dimension] ?? "")
+const namedBlock = (dimension: number): Polynomial => Poly.atom(blockNames[dimension] ?? "")
 
 /** A directive's expression, as a constant if it is one. */
 export function polynomialFrom(text: string): Polynomial {
-  const value = integerOf(text)
-  return value === undefined ? atom(parenthesised(text)) : constant(value)
+  const value = Poly.integerOf(text)
+  return value === undefined ? Poly.atom(parenthesised(text)) : Poly.constant(value)
 }
 
 function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>): Array<string> {
@@ -108,7 +98,7 @@ function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>)
   const sizes = given.hasBlock ? splitList(given.textOf("block") ?? "") : (host?.block?.map(String) ?? suited.sizes)
   // A block that takes a tuned number of points, whatever its own size, was written for one size in particular.
   const isHidden = dimensions.some(({ usesThreads, fixedBlock, perBlock = [] }) => {
-    const words = wordsIn(perBlock)
+    const words = Poly.wordsIn(perBlock)
     return usesThreads && !fixedBlock && words.length > 0 && words.every((word) => given.tuned.includes(word))
   })
   if (!given.hasBlock && !host?.block && isHidden)
@@ -120,8 +110,8 @@ function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>)
     })
   else if (!given.hasBlock)
     assume("block", withoutOnes(sizes).join(", "), host?.block ? fromHost(deduction) : suited.reason)
-  const limiting = sizes.filter((text) => wordsOfAtom(text).some((word) => integers.includes(word)))
-  for (const size of limiting.flatMap(wordsOfAtom)) deduction.small.set(size, limiting.length === 1 ? 256 : 8)
+  const limiting = sizes.filter((text) => Poly.wordsOfAtom(text).some((word) => integers.includes(word)))
+  for (const size of limiting.flatMap(Poly.wordsOfAtom)) deduction.small.set(size, limiting.length === 1 ? 256 : 8)
   if (limiting.length > 0)
     assume("assume", `${limiting.map(parenthesised).join(" * ")} <= 1024`, "a block has no more threads")
   return blockNames.map((axis, at) => (given.tuned.includes(axis) ? axis : sizes[at] || "1"))
@@ -143,7 +133,7 @@ interface Count {
 function countOf(deduction: Deduction, dimension: Dimension, axis: string, block: Shape["block"]): Count {
   const { code, integers, assume } = deduction
   const { perBlock, extent, implied, variable = `block_${axis}`, isGuarded, strides } = dimension
-  if (!perBlock) return { text: "1", count: constant(1), extent: extent ?? "1" }
+  if (!perBlock) return { text: "1", count: Poly.constant(1), extent: extent ?? "1" }
   const mayHideGuard = isOpaque(code.body) && integers.length > deduction.spare.length
   if (extent === undefined && (isGuarded || mayHideGuard)) return { text: "?", count: undefined, extent: "1" }
 
@@ -153,9 +143,9 @@ function countOf(deduction: Deduction, dimension: Dimension, axis: string, block
     deduction.sizeFor(`${variable}_count`, `the number of values of ${variable}, which no guard limits`)
   if (/- (\d+ \* )?[A-Za-z_]/.test(size)) assume("assume", `${size} >= 1`, "otherwise no thread has work")
   const points = atBlock(perBlock, (at) => block[at] ?? [])
-  const step = valueOf(points)
-  const varies = step !== 1 && wordsOfAtom(size).length > 0
-  const multiple = varies ? `${parenthesised(size)} % ${parenthesised(showPolynomial(points))} == 0` : undefined
+  const step = Poly.valueOf(points)
+  const varies = step !== 1 && Poly.wordsOfAtom(size).length > 0
+  const multiple = varies ? `${parenthesised(size)} % ${parenthesised(Poly.showPolynomial(points))} == 0` : undefined
   if (multiple && extent === undefined)
     assume("assume", multiple, "no guard stops the threads of a last, partial block")
 
@@ -165,7 +155,7 @@ function countOf(deduction: Deduction, dimension: Dimension, axis: string, block
     combines ? `min(${fillingBlocks}, ${blocksFor(size, each)})` : blocksFor(size, each)
   const count =
     extent === undefined && step && varies
-      ? product(polynomialFrom(size), constant(1 / step))
+      ? Poly.product(polynomialFrom(size), Poly.constant(1 / step))
       : polynomialFrom(blocks(points))
   return { text: blocks(atBlock(perBlock, namedBlock)), count, extent: size, multiple }
 }
@@ -184,7 +174,7 @@ export function deduceLaunch(deduction: Deduction): Shape {
   const seen = dimensionsOf(deduction)
   // Such as a kernel that learns its place from cooperative groups, or from a function that is not understood.
   const isHidden = seen.every((each) => !each.usesThreads && !each.usesBlocks) && cooperates(code.body, code)
-  const unseen = { usesThreads: true, usesBlocks: true, isGuarded: true, perBlock: atom("blockDim.x") }
+  const unseen = { usesThreads: true, usesBlocks: true, isGuarded: true, perBlock: Poly.atom("blockDim.x") }
   const dimensions = seen.map((each, at) => (isHidden && at === 0 ? { ...each, ...unseen } : each))
   const sizes = deduceBlock(deduction, dimensions)
   const block = sizes.map(polynomialFrom)
@@ -216,7 +206,7 @@ export function deduceLaunch(deduction: Deduction): Shape {
   const extents = counts.map(({ extent }) => extent)
   const factors = extents.filter((extent) => extent !== "1")
   const points = factors.length > 1 ? factors.map(parenthesised).join(" * ") : (factors[0] ?? "1")
-  for (const name of dimensions.flatMap(({ perBlock = [] }) => wordsIn(perBlock)))
+  for (const name of dimensions.flatMap(({ perBlock = [] }) => Poly.wordsIn(perBlock)))
     if (integers.includes(name)) deduction.small.set(name, 4)
   return { block, grid: counts.map(({ count }) => count), extents, points }
 }

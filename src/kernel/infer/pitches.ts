@@ -1,13 +1,6 @@
 // The parameters whose value follows from the way in which they index.
-import {
-  constant,
-  linearIn,
-  type Polynomial,
-  showPolynomial,
-  sum,
-  wordsIn,
-  wordsOfAtom,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
+import type { Polynomial } from "../rewrites/analysis/polynomial.ts"
 import { valueAt } from "../rewrites/analysis/sizes.ts"
 import { chain, type Expr, literal, namesIn, replaceIn, subexpressions } from "../syntax/tree.ts"
 import type { Deduction } from "./deduction.ts"
@@ -22,7 +15,7 @@ import { mostOf } from "./reach.ts"
  */
 function rowLengthFor(pitch: string, deduction: Deduction, shape: Shape): Polynomial | undefined {
   const lengths = deduction.memory.accesses.flatMap((access) => {
-    if (!linearIn(access.polynomial, pitch)?.stride.length) return []
+    if (!Poly.linearIn(access.polynomial, pitch)?.stride.length) return []
     // In `(plane * height + y) * width + x`, a row of `height` is what the innermost sum adds to it.
     const innermost = subexpressions(access.index).findLast(
       (part) =>
@@ -41,22 +34,22 @@ function rowLengthFor(pitch: string, deduction: Deduction, shape: Shape): Polyno
           : undefined,
       )
     const most = within && mostOf(within, access, deduction, shape)
-    return most && !wordsIn(most).includes(pitch) && most.length > 0 ? [most] : []
+    return most && !Poly.wordsIn(most).includes(pitch) && most.length > 0 ? [most] : []
   })
-  return lengths.length === 0 ? undefined : withoutFloors(sum(lengths.reduce(greater), constant(1)))
+  return lengths.length === 0 ? undefined : withoutFloors(Poly.sum(lengths.reduce(greater), Poly.constant(1)))
 }
 
 const addends = (expr: Expr): Array<Expr> => chain(expr, "+")
 
 /** A parameter that only picks a row, as `k` does in `d[k * n + j]`, must stay below the number of rows. */
 export function findPositions({ given, integers, fixed, memory: { accesses } }: Deduction, shape: Shape): void {
-  const extents = new Set(shape.extents.flatMap(wordsOfAtom))
+  const extents = new Set(shape.extents.flatMap(Poly.wordsOfAtom))
   const limits = accesses.flatMap(({ loops }) => loops.flatMap(({ to }) => namesIn(to)))
   for (const name of integers.filter(
     (each) => !extents.has(each) && !limits.includes(each) && !given.scalars.has(each),
   )) {
     const partners = accesses
-      .flatMap(({ polynomial }) => polynomial.filter((term) => wordsIn([term]).includes(name)))
+      .flatMap(({ polynomial }) => polynomial.filter((term) => Poly.wordsIn([term]).includes(name)))
       .map(({ atoms }) => atoms.filter((each) => each !== name))
     if (partners.flat().length > 0 && partners.flat().every((each) => extents.has(each)))
       fixed.set(name, { value: [], reason: "a guess; it picks a row" })
@@ -75,7 +68,7 @@ export function findPitches(deduction: Deduction, shape: Shape): void {
   ])
   const limiting = new Set([
     ...bounds.flatMap(namesIn),
-    ...shape.extents.flatMap(wordsOfAtom),
+    ...shape.extents.flatMap(Poly.wordsOfAtom),
     ...given.scalars.keys(),
     ...unseen.keys(),
     ...fixed.keys(),
@@ -83,11 +76,11 @@ export function findPitches(deduction: Deduction, shape: Shape): void {
   const values = Object.fromEntries(host?.values ?? [])
   for (const name of integers.filter((each) => !limiting.has(each))) {
     const length = rowLengthFor(name, deduction, shape)
-    const agrees = length && (!(name in values) || valueAt(showPolynomial(length), values) === values[name])
+    const agrees = length && (!(name in values) || valueAt(Poly.showPolynomial(length), values) === values[name])
     const isCircular =
       length &&
-      (wordsIn(length).some((word) => fixed.has(word)) ||
-        [...fixed.values()].some(({ value }) => wordsIn(value).includes(name)))
+      (Poly.wordsIn(length).some((word) => fixed.has(word)) ||
+        [...fixed.values()].some(({ value }) => Poly.wordsIn(value).includes(name)))
     if (agrees && !isCircular) fixed.set(name, { value: length, reason: "it is used as the length of a row" })
   }
 }

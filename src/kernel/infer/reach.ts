@@ -11,6 +11,9 @@ import { polynomialFrom, type Shape } from "./launch.ts"
 /** For data that is only ever wrapped, so that any value which is not negative will do. */
 const wrappedLimit = 2 ** 15
 
+/** Far more than any index that people write takes. */
+const maxSteps = 2000
+
 export const readsData = ({ index }: Access): boolean => subexpressions(index).some(({ kind }) => kind === "index")
 
 /** Such as the row offsets of a sparse matrix, which must be in order: no range describes them. */
@@ -77,6 +80,7 @@ export function mostOf(index: Expr, access: Access, deduction: Deduction, shape:
     code,
     facts: factsAt(access),
     loops: access.loops,
+    budget: { steps: maxSteps },
     ofLoad: (buffer, limit) => valuesIn(buffer, limit, deduction, shape),
     ofName(name) {
       const [, kind, axis = ""] =

@@ -1,16 +1,7 @@
 // Which scalars are sizes, and the values of those that neither the directives nor the host code give.
 import { dimensionNames, hardwarePolynomial } from "../rewrites/analysis/coordinates.ts"
 import { countedLoop } from "../rewrites/analysis/loops.ts"
-import {
-  constant,
-  dependsOn,
-  linearIn,
-  product,
-  showPolynomial,
-  valueOf,
-  wordsIn,
-  wordsOfAtom,
-} from "../rewrites/analysis/polynomial.ts"
+import * as Poly from "../rewrites/analysis/polynomial.ts"
 import { toDirective, valueAt } from "../rewrites/analysis/sizes.ts"
 import { isPointer } from "../rewrites/analysis/types.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
@@ -55,18 +46,23 @@ function smallSizes(
   lengths: ReadonlyMap<string, string>,
 ): Map<string, number> {
   // What is subtracted from an extent, as a filter's width is, does not set the scale.
-  const extents = new Set(shape.extents.flatMap((extent) => wordsOfAtom(extent.replaceAll(/- (\d+ \* )?\w+/g, ""))))
+  const extents = new Set(
+    shape.extents.flatMap((extent) => Poly.wordsOfAtom(extent.replaceAll(/- (\d+ \* )?\w+/g, ""))),
+  )
   const small = new Map<string, number>()
   const keep = (names: ReadonlyArray<string>, value: number): void => {
     for (const name of names) if (sizes.includes(name) && !extents.has(name) && !small.has(name)) small.set(name, value)
   }
-  keep(shape.extents.flatMap(wordsOfAtom), 5)
+  keep(shape.extents.flatMap(Poly.wordsOfAtom), 5)
   for (const access of accesses) {
     // A loop whose counter is added to the thread's own index walks a window.
     const guarded = factsAt(access).map(({ low }) => hardwarePolynomial(low, code))
     const isAdded = (counter: string): boolean =>
       dimensionNames.some((axis) => moveTogether(access.polynomial, counter, `threadIdx.${axis}`)) ||
-      guarded.some((index) => valueOf(linearIn(index, counter)?.stride ?? []) === 1 && dependsOn(index, "threadIdx"))
+      guarded.some(
+        (index) =>
+          Poly.valueOf(Poly.linearIn(index, counter)?.stride ?? []) === 1 && Poly.dependsOn(index, "threadIdx"),
+      )
     const windows = access.loops.filter(
       ({ counter, from, step }) => step.text === "1" && isAdded(counter) && !namesIn(from).includes("threadIdx.x"),
     )
@@ -76,10 +72,14 @@ function smallSizes(
     )
   }
   for (const access of accesses)
-    if (access.atomic && readsData(access)) keep(wordsOfAtom(lengths.get(access.buffer) ?? ""), 256)
-  const ranges = [...[...limits].map(([buffer, limit]) => [buffer, showPolynomial(limit)] as const), ...given.limits]
+    if (access.atomic && readsData(access)) keep(Poly.wordsOfAtom(lengths.get(access.buffer) ?? ""), 256)
+  const ranges = [
+    ...[...limits].map(([buffer, limit]) => [buffer, Poly.showPolynomial(limit)] as const),
+    ...given.limits,
+  ]
   for (const [buffer, limit] of ranges)
-    if (accesses.some(({ writes, index }) => writes && namesIn(index).includes(buffer))) keep(wordsOfAtom(limit), 256)
+    if (accesses.some(({ writes, index }) => writes && namesIn(index).includes(buffer)))
+      keep(Poly.wordsOfAtom(limit), 256)
   const bounds = new Set(
     accesses
       .flatMap((access) => [...factsAt(access).map(({ high }) => high), ...access.loops.map(({ to }) => to)])
@@ -107,7 +107,12 @@ function argsOf(
     .filter(({ name, type }) => !isPointer(type) && !given.scalars.has(name) && !sizes.includes(name))
     .map(({ name, type }, at) => {
       const [known, value] = [fixed.get(name), host?.values.get(name)]
-      if (known) return [name, showPolynomial(product(known.value, constant(byteCounts.get(name) ?? 1))), known.reason]
+      if (known)
+        return [
+          name,
+          Poly.showPolynomial(Poly.product(known.value, Poly.constant(byteCounts.get(name) ?? 1))),
+          known.reason,
+        ]
       if (value !== undefined) return [name, value, fromHost(deduction)]
       if (/float|double|half/.test(code.resolveType(type))) return [name, realValue(name, at), "a guess"]
       if (/radius|window|half|width|size/i.test(name)) return [name, 3, "a guess at a window's size"]
@@ -124,15 +129,15 @@ export function deduceScalars(deduction: Deduction, shape: Shape, found: Readonl
   const points = parenthesised(shape.points)
   const lengths = [...found.values(), ...given.lengths, ...guesses, points]
   const shaping = new Set([
-    ...lengths.flatMap(wordsOfAtom),
+    ...lengths.flatMap(Poly.wordsOfAtom),
     ...[
       ...limits.values(),
       ...[...fixed.values()].map(({ value }) => value),
       ...shape.block,
       ...shape.grid.map((count) => count ?? []),
-    ].flatMap(wordsIn),
+    ].flatMap(Poly.wordsIn),
     ...deduction.small.keys(),
-    ...deduction.assumptions.flatMap(({ keyword, text }) => (keyword === "assume" ? wordsOfAtom(text) : [])),
+    ...deduction.assumptions.flatMap(({ keyword, text }) => (keyword === "assume" ? Poly.wordsOfAtom(text) : [])),
     ...(open.length > 0 ? integers : given.used),
   ])
   const isSize = (name: string): boolean => shaping.has(name) && !fixed.has(name) && (host?.values.get(name) ?? 1) >= 1

@@ -3,19 +3,8 @@ import { name, namesIn, replaceAll } from "../syntax/tree.ts"
 import { type Access, memoryOf } from "./analysis/accesses.ts"
 import type { Code } from "./analysis/code.ts"
 import { type Axis, byContiguity, changingIn } from "./analysis/domain.ts"
-import {
-  atom,
-  constant,
-  difference,
-  equal,
-  linearIn,
-  type Polynomial,
-  polynomialOf,
-  product,
-  showPolynomial,
-  sum,
-  valueOf,
-} from "./analysis/polynomial.ts"
+import * as Poly from "./analysis/polynomial.ts"
+import type { Polynomial } from "./analysis/polynomial.ts"
 import { lengthInCode } from "./analysis/sizes.ts"
 import { bytesOf } from "./analysis/types.ts"
 import { withoutUnused } from "./analysis/variables.ts"
@@ -49,7 +38,7 @@ function offsetOf(polynomial: Polynomial, { loops }: Access, code: Code): Offset
   for (const { factor, atoms } of polynomial) {
     const loop = loops.find(({ counter }) => atoms.length === 1 && counter === atoms[0])
     const [from, to] = loop
-      ? [loop.from, loop.to].map((limit) => valueOf(polynomialOf(limit, code.constants)))
+      ? [loop.from, loop.to].map((limit) => Poly.valueOf(Poly.polynomialOf(limit, code.constants)))
       : atoms.length === 0
         ? [1, 2]
         : []
@@ -61,15 +50,15 @@ function offsetOf(polynomial: Polynomial, { loops }: Access, code: Code): Offset
 }
 
 function tapOf(access: Access, x: Axis, y: Axis | undefined, code: Code): Tap | undefined {
-  const alongX = linearIn(access.polynomial, x.name)
-  const alongY = alongX && (y ? linearIn(alongX.rest, y.name) : { stride: [], rest: alongX.rest })
+  const alongX = Poly.linearIn(access.polynomial, x.name)
+  const alongY = alongX && (y ? Poly.linearIn(alongX.rest, y.name) : { stride: [], rest: alongX.rest })
   const [lead] = alongY?.stride ?? []
-  if (!alongY || valueOf(alongX.stride) !== 1 || (y && lead?.atoms.length !== 1)) return undefined
+  if (!alongY || Poly.valueOf(alongX.stride) !== 1 || (y && lead?.atoms.length !== 1)) return undefined
   const counters = access.loops.map(({ counter }) => counter)
   const isOffset = ({ atoms }: Polynomial[number]): boolean => atoms.every((each) => counters.includes(each))
-  const rows = lead ? (linearIn(alongY.rest, lead.atoms[0] ?? "")?.stride ?? []).filter(isOffset) : []
+  const rows = lead ? (Poly.linearIn(alongY.rest, lead.atoms[0] ?? "")?.stride ?? []).filter(isOffset) : []
   const down = rows.map(({ factor, atoms }) => ({ factor: factor / (lead?.factor ?? 1), atoms }))
-  const rest = difference(alongY.rest, product(down, alongY.stride))
+  const rest = Poly.difference(alongY.rest, Poly.product(down, alongY.stride))
   const [dx, dy] = [offsetOf(rest.filter(isOffset), access, code), offsetOf(down, access, code)]
   const base = rest.filter((term) => !isOffset(term))
   const isWhole =
@@ -89,7 +78,7 @@ function tapsOf({ domain, code, readOnly }: Mapped, x: Axis, y: Axis | undefined
     .accesses.filter(isKnown)
     .flatMap((access) => tapOf(access, x, y, code) ?? [])
   const shareTile = (a: Tap, b: Tap): boolean =>
-    a.access.buffer === b.access.buffer && equal(a.base, b.base) && equal(a.pitch, b.pitch)
+    a.access.buffer === b.access.buffer && Poly.equal(a.base, b.base) && Poly.equal(a.pitch, b.pitch)
   const groups = all.map((tap) => all.filter((other) => shareTile(tap, other)))
   return groups.find((group) => group.reduce((loads, tap) => loads + loadsOf(tap), 0) >= leastReuse) ?? []
 }
@@ -128,14 +117,14 @@ export const stagedStencil: Rewrite = (subject) => {
   const { launch, opening, copies, originOf, forEachPoint } = sweep(subject, domain, plan)
   const [tile, width, height] = [fresh(`${buffer}_tile`), fresh("TILE_WIDTH"), fresh("TILE_HEIGHT")]
   const [slot, address, corner] = [fresh("slot"), fresh("address"), fresh("corner")]
-  const row = y && showShifted(`${wide(originOf(y))} + ${slot} / ${width}`, constant(down.start))
+  const row = y && showShifted(`${wide(originOf(y))} + ${slot} / ${width}`, Poly.constant(down.start))
   const shape = row
     ? {
         sizes: `${width} = block_size_x + ${across.width}, ${height} = block_size_y * ${copies.count} + ${down.width}`,
         slots: `${height} * ${width}`,
         thread: "threadIdx.y * block_size_x + threadIdx.x",
         threads: "block_size_x * block_size_y",
-        source: `(${row}) * ${parenthesised(showPolynomial(pitch))} + ${originOf(x)} + ${slot} % ${width}`,
+        source: `(${row}) * ${parenthesised(Poly.showPolynomial(pitch))} + ${originOf(x)} + ${slot} % ${width}`,
         corner: `(threadIdx.y * ${copies.count} + ${copies.counter}) * ${width} + threadIdx.x`,
       }
     : {
@@ -150,8 +139,8 @@ export const stagedStencil: Rewrite = (subject) => {
   const staged = replaceAll(domain.body, (expr) => {
     const tap = taps.find(({ access }) => access.node === expr)
     if (!tap) return undefined
-    const rows = product(sum(tap.dy.polynomial, constant(-down.start)), atom(width))
-    return name(`${tile}[${showShifted(corner, sum(rows, tap.dx.polynomial, constant(-across.start)))}]`)
+    const rows = Poly.product(Poly.sum(tap.dy.polynomial, Poly.constant(-down.start)), Poly.atom(width))
+    return name(`${tile}[${showShifted(corner, Poly.sum(rows, tap.dx.polynomial, Poly.constant(-across.start)))}]`)
   })
   const isInside = `${address} >= 0 && ${address} < ${wide(length)}`
   return {
@@ -165,7 +154,7 @@ export const stagedStencil: Rewrite = (subject) => {
       `// The tile holds all that the block's points can read of ${buffer}. What lies outside ${buffer} is never used.`,
       ...braced(
         `for (int ${slot} = ${shape.thread}; ${slot} < ${shape.slots}; ${slot} += ${shape.threads})`,
-        `const long long ${address} = ${showShifted(shape.source, sum(wideBase, constant(across.start)))};`,
+        `const long long ${address} = ${showShifted(shape.source, Poly.sum(wideBase, Poly.constant(across.start)))};`,
         `${tile}[${slot}] = ${isInside} ? ${buffer}[${address}] : ${zeroOf(type)};`,
       ),
       "__syncthreads();",

@@ -12,11 +12,13 @@ const hostHeaders = new RegExp(
   `^(?:${`iostream istream ostream fstream sstream iomanip ios string string_view vector list deque queue stack map set
     unordered_map unordered_set bitset chrono random thread mutex future condition_variable memory functional numeric
     iterator stdexcept exception filesystem regex optional variant any valarray locale format print span ranges
+    atomic execution typeinfo system_error shared_mutex forward_list clocale
     ctime cctype cerrno csignal cstdarg
-    (?:time|ctype|errno|signal|stdarg|unistd|fcntl|getopt|pthread|omp|mpi|windows|conio|malloc|memory|strings)\\.h
+    (?:time|ctype|errno|signal|stdarg|unistd|fcntl|getopt|pthread|omp|mpi|windows|conio|malloc|memory|strings|dirent|libgen|dlfcn|io|direct|process|semaphore|sched|png|zlib|hdf5|Python|mex|cblas)\\.h
     (?:cublas|cudnn|cufft|cusparse|cusolver|nccl|nvml|nvrtc|nvToolsExt|cuda_profiler_api|cuda_gl_interop|curand)(?:_v2|Lt|Dn)?\\.h
+    bits/stdc\\+\\+\\.h
     helper_(?:cuda|functions|timer|string|image)\\.h
-    (?:sys|thrust|torch|ATen|c10|pybind11|opencv2|boost|GL|nvtx3|gtest)/[\\w/]+(?:\\.h|\\.hpp)?`
+    (?:sys|thrust|torch|ATen|c10|pybind11|opencv2|boost|GL|GLFW|nvtx3|gtest)/[\\w/]+(?:\\.h|\\.hpp)?`
     .split(/\s+/)
     .join("|")})$`,
 )
@@ -77,24 +79,33 @@ const calledNames = (tokens: ReadonlyArray<Token>): Array<string> =>
   wordsOf(tokens.filter((_, at) => tokens[at + 1]?.text === "(" && ![".", "->"].includes(tokens[at - 1]?.text ?? "")))
 
 /** The declarations that device code needs, and every name that they mention. */
-function reach(declarations: ReadonlyArray<Declaration>, macros: Macros) {
+function reach(declarations: ReadonlyArray<Declaration>, macros: Macros, kernel: string) {
   const aliases = declarations.flatMap(({ tokens }) => (tokens[0]?.text === "namespace" ? wordsOf(tokens) : []))
   const namespaces = new Set([...deviceNamespaces, ...declarations.flatMap(({ scope }) => scope), ...aliases])
   namespaces.delete("std")
   const roles = new Map(declarations.map((each) => [each, roleOf(each, macros, namespaces)]))
   const kept = new Set(declarations.filter((each) => roles.get(each) === "device"))
   const deviceFunctions = new Set([...kept].map(nameOf))
+  const neededBy = new Map<string, Array<Declaration>>()
+  for (const [declaration, role] of roles) {
+    const isPlainFunction = declaration.signature && !declaration.tokens.some(({ text }) => text === "constexpr")
+    // A plain function is needed only where it is called.
+    for (const name of typeof role === "object" ? new Set(role.neededFor) : []) {
+      const key = isPlainFunction ? `${name}(` : name
+      neededBy.set(key, [...(neededBy.get(key) ?? []), declaration])
+    }
+  }
   const used = new Set<string>()
-  const called = new Set<string>()
+  const use = (words: Iterable<string>): void => {
+    for (const word of words)
+      if (used.size < used.add(word).size) for (const each of neededBy.get(word) ?? []) kept.add(each)
+  }
+  use(expandedWords(tokenize(kernel), macros))
   for (const declaration of kept) {
     const dropped = new Set(hostMembers(declaration, macros).flatMap(({ tokens }) => tokens))
     const tokens = declaration.tokens.filter((token) => !dropped.has(token))
-    for (const word of expandedWords(tokens, macros)) used.add(word)
-    for (const name of calledNames(tokens)) if (!deviceFunctions.has(name)) called.add(name)
-    for (const [other, role] of roles) {
-      const isPlainFunction = other.signature && !other.tokens.some(({ text }) => text === "constexpr")
-      if (typeof role === "object" && hasAny(isPlainFunction ? called : used, role.neededFor)) kept.add(other)
-    }
+    use(expandedWords(tokens, macros))
+    use(calledNames(tokens).flatMap((name) => (deviceFunctions.has(name) ? [] : `${name}(`)))
   }
   return { kept, used }
 }
@@ -102,24 +113,27 @@ function reach(declarations: ReadonlyArray<Declaration>, macros: Macros) {
 /**
  * The file as a device-only compiler can take it: host functions, host variables, the types that only they use and
  * host-only includes are turned to spaces, so lines and columns stay. `related` holds the other files of the same
- * compilation (its local headers or, for a header, the main file too), whose macros and needs count as well.
+ * compilation (its local headers or, for a header, the main file too), whose macros and needs count as well. So do
+ * the template arguments of `kernel`.
  */
-export function deviceSource(text: string, related: ReadonlyArray<string> = []): string {
+export function deviceSource(text: string, related: ReadonlyArray<string> = [], kernel = ""): string {
   const tokens = tokenize(text)
   const others = related.map(tokenize)
   const macros = macrosOf([...tokens, ...others.flat()])
   const own = outline(liveCode(tokens), macros)
-  const { kept, used } = reach([...own, ...others.flatMap((file) => outline(liveCode(file), macros))], macros)
+  const { kept, used } = reach([...own, ...others.flatMap((file) => outline(liveCode(file), macros))], macros, kernel)
   // What does not end as a declaration should is left for the compiler to report.
   const isWhole = ({ tokens: part, signature, body }: Declaration): boolean =>
     signature && body !== undefined
       ? part.filter((token) => token.text === "{").length === part.filter((token) => token.text === "}").length
       : part.at(-1)?.text === ";" || part.at(-1)?.text === ")"
-  const removed = own
-    .flatMap((each) => (kept.has(each) ? hostMembers(each, macros) : isWhole(each) ? [each] : []))
-    .map(({ tokens: part }) => ({ start: part[0]?.start ?? 0, end: part.at(-1)?.end ?? 0 }))
+  const removed = new Uint8Array(text.length)
+  for (const { tokens: part } of own.flatMap((each) =>
+    kept.has(each) ? hostMembers(each, macros) : isWhole(each) ? [each] : [],
+  ))
+    removed.fill(1, part[0]?.start ?? 0, part.at(-1)?.end ?? 0)
   const isRemoved = (token: Token): boolean => {
-    const inside = removed.some(({ start, end }) => token.start >= start && token.end <= end)
+    const inside = removed[token.start] === 1
     if (token.kind !== "preprocessor") return inside && token.kind !== "comment"
     const header = /^#\s*include\s*[<"]([^>"]*)[>"]/.exec(token.text)?.[1] ?? ""
     if (hostHeaders.test(header)) return !(header.startsWith("thrust/") && used.has("thrust"))

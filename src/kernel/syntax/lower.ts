@@ -220,11 +220,11 @@ function doubtfulType(node: SyntaxNode): Array<SyntaxNode> {
 }
 
 /** The statements of `{ ... }`, unless the grammar cannot parse it. */
-export function parseBody(parser: CudaParser, text: string, isType = (_: string) => false): Block | undefined {
+export function parseBody(parser: CudaParser, text: string, isType?: (word: string) => boolean): Block | undefined {
   const head = "void body() "
   const source = head + text
   const nodes = descendants(parser.parse(source))
-  const values = nodes.flatMap(doubtfulType).filter((type) => !isType(type.text))
+  const values = nodes.flatMap(doubtfulType).filter((type) => !isType?.(type.text))
   if (values.length > 0) {
     const grouped = values.reduceRight(
       (whole, { start, end }) => `${whole.slice(0, start)}(${whole.slice(start, end)})${whole.slice(end)}`,

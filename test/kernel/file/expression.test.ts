@@ -73,3 +73,6 @@ test("any text gives a value or an InputError", () => {
   })
   fc.assert(property, { seed: 2, numRuns: 3000 })
 })
+
+test("a tuned value that keeps its spelling for C is compared as a number", () =>
+  expect(parseExpression("a == 2 and b < 1 and a * b == 1").evaluate({ a: "2.0", b: "0.5f" })).toBe(1))

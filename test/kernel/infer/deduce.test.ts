@@ -245,6 +245,12 @@ test.each([
   ],
 ])("reads %s", (_, text, expected) => expect(lines(text)).toEqual(expect.arrayContaining(expected)))
 
+test("gives up on an index whose definition doubles at each of many steps", () => {
+  const steps = Array.from({ length: 40 }, (_, step) => `if (j > n - ${step}) j = j - 1;`).join(" ")
+  const { gaps } = draft(`__global__ void k(float* a, int n) { ${index} int j = i; ${steps} if (i < n) a[j] = 1; }`)
+  expect(gaps.map(({ text }) => text)).toEqual(["a[?]"])
+})
+
 describe("directives that are there", () => {
   const histogram = kernelText("test/fixtures/gauntlet/histogram/task.cu")
   const without = (pattern: RegExp) => histogram.replaceAll(new RegExp(`^// cupel: (${pattern.source}).*\n`, "gm"), "")

@@ -82,6 +82,14 @@ describe("deviceSource", () => {
       expect(device).not.toContain(gone)
   })
 
+  test("keeps what only the kernel's template arguments need", () => {
+    const text = "typedef float real;\ntemplate <class T> __global__ void k(T* x) {}"
+    expect([deviceSource(text), deviceSource(text, [], "k<real>")].map((each) => each.includes("real"))).toEqual([
+      false,
+      true,
+    ])
+  })
+
   test("keeps what device code needs, where it was", () => {
     const before = program.split("\n")
     const after = device.split("\n")

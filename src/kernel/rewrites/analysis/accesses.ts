@@ -50,10 +50,11 @@ type Place = Pick<Access, "within" | "loops" | "conditions" | "conditional">
 type Use = Pick<Access, "reads" | "writes" | "atomic">
 type Values = ReadonlyMap<string, Expr>
 
-/** A declaration's value in terms of `values`, converted as the declaration converts it. */
+/** A declaration's value in terms of `values`, converted as the declaration converts it, unless it is too long. */
 export function declaredValue({ type, value }: Declare, values: Values, code: Code): Expr | undefined {
   if (value === undefined) return undefined
   const inlined = substitute(ungrouped(value), values)
+  if (subexpressions(inlined).length > maxInlinedNodes) return undefined
   const resolved = code.resolveType(type)
   const keepsValue = isWide(resolved)
     ? subexpressions(inlined).some(converted)
@@ -80,9 +81,10 @@ export function memoryOf(block: Block, code: Code, buffers: { has(name: string):
       }
       const value =
         statement.kind === "declare" && statement.dimensions === "" ? declaredValue(statement, values, code) : undefined
-      if (!value || statement.kind !== "declare" || subexpressions(value).length > maxInlinedNodes) continue
-      const later = assignedIn(statements.slice(at + 1), code)
-      const isFixed = [statement.name, ...namesIn(value)].every((used) => !later.has(used))
+      if (!value || statement.kind !== "declare") continue
+      const isFixed = [statement.name, ...namesIn(value)].every(
+        (used) => !assigned.has(used) || !assignedIn(statements.slice(at + 1), code).has(used),
+      )
       if (isFixed && !subexpressions(value).some(targetOf)) values.set(statement.name, value)
     }
   }

@@ -19,22 +19,10 @@ import {
 import { declaredValue, hasEffects } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import { asLessThan, countedLoop, incrementOf, jumpsOut, withoutPragmas } from "./loops.ts"
-import {
-  atom,
-  converted,
-  difference,
-  equal,
-  linearIn,
-  type Polynomial,
-  polynomialOf,
-  product,
-  sum,
-  toExpr,
-  valueOf,
-  wordsIn,
-} from "./polynomial.ts"
+import * as Poly from "./polynomial.ts"
+import type { Polynomial } from "./polynomial.ts"
 import { isIndexType, isWide, plainType } from "./types.ts"
-import { assignedIn, targetOf, withoutUnused } from "./variables.ts"
+import { assignedIn, maxInlinedNodes, targetOf, withoutUnused } from "./variables.ts"
 
 export const dimensionNames = ["x", "y", "z"] as const
 
@@ -65,17 +53,17 @@ type Form = Pick<Coordinate, "dimension" | "level" | "assumedBlock">
 
 export function hardwarePolynomial(expr: Expr, code: Code): Polynomial {
   const macros = new Map(dimensionNames.map((axis) => [`block_size_${axis}`, name(`blockDim.${axis}`)]))
-  return polynomialOf(substitute(expr, macros), code.constants)
+  return Poly.polynomialOf(substitute(expr, macros), code.constants)
 }
 
 function formOf(polynomial: Polynomial): Form | undefined {
   for (const [dimension, axis] of dimensionNames.entries()) {
-    const [thread, block] = [atom(`threadIdx.${axis}`), atom(`blockIdx.${axis}`)]
-    if (equal(polynomial, block)) return { dimension, level: "block" }
-    if (equal(polynomial, thread)) return { dimension, level: "thread" }
-    const { stride = [], rest = [] } = linearIn(polynomial, `blockIdx.${axis}`) ?? {}
-    const isGlobal = equal(stride, atom(`blockDim.${axis}`)) || (valueOf(stride) ?? 0) > 0
-    if (isGlobal && equal(rest, thread)) return { dimension, level: "grid", assumedBlock: valueOf(stride) }
+    const [thread, block] = [Poly.atom(`threadIdx.${axis}`), Poly.atom(`blockIdx.${axis}`)]
+    if (Poly.equal(polynomial, block)) return { dimension, level: "block" }
+    if (Poly.equal(polynomial, thread)) return { dimension, level: "thread" }
+    const { stride = [], rest = [] } = Poly.linearIn(polynomial, `blockIdx.${axis}`) ?? {}
+    const isGlobal = Poly.equal(stride, Poly.atom(`blockDim.${axis}`)) || (Poly.valueOf(stride) ?? 0) > 0
+    if (isGlobal && Poly.equal(rest, thread)) return { dimension, level: "grid", assumedBlock: Poly.valueOf(stride) }
   }
   return undefined
 }
@@ -95,7 +83,7 @@ function nameIndices(body: Block, code: Code, fresh: (wanted: string) => string)
     const axis = dimensionNames[form?.dimension ?? 0]
     const other = form?.level === "block" ? `threadIdx.${axis}` : `blockIdx.${axis}`
     if (!form || (form.level !== "grid" && used.has(other))) return undefined
-    const type = subexpressions(expr).some((part) => converted(part) && isWide(part.text)) ? "size_t" : "unsigned"
+    const type = subexpressions(expr).some((part) => Poly.converted(part) && isWide(part.text)) ? "size_t" : "unsigned"
     const key = `${form.level === "grid" ? "index" : form.level}_${axis}`
     const variable = added.get(key) ?? declaration(`const ${type}`, fresh(key), expr)
     added.set(key, variable)
@@ -141,6 +129,7 @@ export function coordinatesOf(code: Code, fresh: (wanted: string) => string): Co
       return false
     if (assignedIn(rest, code).has(statement.name)) return false
     const value = substitute(statement.value, hardware)
+    if (subexpressions(value).length > maxInlinedNodes) return false
     const form = formOf(hardwarePolynomial(value, code))
     const isHardware =
       namesIn(value).some((used) => builtInIndex.test(used)) &&
@@ -160,12 +149,15 @@ export function coordinatesOf(code: Code, fresh: (wanted: string) => string): Co
   const takesBound = (condition: Expr): boolean => {
     const test = asLessThan(substitute(condition, values))
     if (!test) return false
-    const room = difference(polynomialOf(test.high, code.constants), polynomialOf(test.low, code.constants))
+    const room = Poly.difference(
+      Poly.polynomialOf(test.high, code.constants),
+      Poly.polynomialOf(test.low, code.constants),
+    )
     for (const coordinate of found.values()) {
-      const { stride = [], rest = [] } = linearIn(room, coordinate.name) ?? {}
-      if (coordinate.bound || valueOf(stride) !== -1 || !isUniform(wordsIn(rest))) continue
-      const isPlain = (converted(test.low) ?? test.low).text === coordinate.name
-      found.set(coordinate.name, { ...coordinate, bound: isPlain ? test.high : toExpr(rest) })
+      const { stride = [], rest = [] } = Poly.linearIn(room, coordinate.name) ?? {}
+      if (coordinate.bound || Poly.valueOf(stride) !== -1 || !isUniform(Poly.wordsIn(rest))) continue
+      const isPlain = (Poly.converted(test.low) ?? test.low).text === coordinate.name
+      found.set(coordinate.name, { ...coordinate, bound: isPlain ? test.high : Poly.toExpr(rest) })
       return true
     }
     return false
@@ -176,10 +168,13 @@ export function coordinatesOf(code: Code, fresh: (wanted: string) => string): Co
     const form = loop && formOf(hardwarePolynomial(substitute(loop.from, hardware), code))
     if (!loop || !form || jumpsOut(loop.statement.body)) return false
     const axis = dimensionNames[form.dimension]
-    const [blocks, threads] = [atom(`gridDim.${axis}`), atom(`blockDim.${axis}`)]
-    const span = { grid: product(blocks, threads), block: blocks, thread: threads }[form.level]
+    const [blocks, threads] = [Poly.atom(`gridDim.${axis}`), Poly.atom(`blockDim.${axis}`)]
+    const span = { grid: Poly.product(blocks, threads), block: blocks, thread: threads }[form.level]
     const bound = substitute(loop.to, values)
-    if (!equal(hardwarePolynomial(substitute(loop.step, hardware), code), sum(span)) || !isUniform(namesIn(bound)))
+    if (
+      !Poly.equal(hardwarePolynomial(substitute(loop.step, hardware), code), Poly.sum(span)) ||
+      !isUniform(namesIn(bound))
+    )
       return false
     found.set(loop.counter, { name: loop.counter, type: typeOf(loop.type), ...form, bound, strides: true })
     return true

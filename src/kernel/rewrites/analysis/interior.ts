@@ -13,19 +13,8 @@ import { declaredValue } from "./accesses.ts"
 import type { Code } from "./code.ts"
 import type { Axis } from "./domain.ts"
 import { countedLoop } from "./loops.ts"
-import {
-  atom,
-  constant,
-  difference,
-  equal,
-  linearIn,
-  type Polynomial,
-  polynomialOf,
-  product,
-  sum,
-  valueOf,
-  wordsIn,
-} from "./polynomial.ts"
+import * as Poly from "./polynomial.ts"
+import type { Polynomial } from "./polynomial.ts"
 import { isIndexType } from "./types.ts"
 import { assignedIn } from "./variables.ts"
 
@@ -85,29 +74,30 @@ export function interiorOf(
   )
   for (const changed of assignedIn(body, code)) parameters.delete(changed)
   const polynomial = (expr: Expr, { values }: Scope): Polynomial =>
-    polynomialOf(substitute(expr, values), code.constants)
+    Poly.polynomialOf(substitute(expr, values), code.constants)
 
   const positionOf = (value: Polynomial, { counters }: Scope): Position | undefined => {
-    const axis = axes.find(({ name }) => valueOf(linearIn(value, name)?.stride ?? []) === 1)
-    const bound = axis && polynomialOf(axis.bound, code.constants)
+    const axis = axes.find(({ name }) => Poly.valueOf(Poly.linearIn(value, name)?.stride ?? []) === 1)
+    const bound = axis && Poly.polynomialOf(axis.bound, code.constants)
     if (!axis || !bound) return undefined
     for (const bounds of [0, 1, -1]) {
-      const terms = difference(value, sum(atom(axis.name), product(bound, constant(bounds)))).map(
-        ({ factor, atoms }) => {
-          const range =
-            atoms.length === 0
-              ? [constant(1), constant(1)]
-              : atoms.length === 1
-                ? counters.get(atoms[0] ?? "")
-                : undefined
-          const ends = range?.map((end) => product(end, constant(factor)))
-          return factor < 0 ? ends?.toReversed() : ends
-        },
-      )
+      const terms = Poly.difference(
+        value,
+        Poly.sum(Poly.atom(axis.name), Poly.product(bound, Poly.constant(bounds))),
+      ).map(({ factor, atoms }) => {
+        const range =
+          atoms.length === 0
+            ? [Poly.constant(1), Poly.constant(1)]
+            : atoms.length === 1
+              ? counters.get(atoms[0] ?? "")
+              : undefined
+        const ends = range?.map((end) => Poly.product(end, Poly.constant(factor)))
+        return factor < 0 ? ends?.toReversed() : ends
+      })
       if (terms.includes(undefined)) continue
-      const [least = [], most = []] = [0, 1].map((end) => sum(...terms.map((ends) => ends?.[end] ?? [])))
+      const [least = [], most = []] = [0, 1].map((end) => Poly.sum(...terms.map((ends) => ends?.[end] ?? [])))
       // A margin that is not a constant could be negative, which an unsigned index would not compare rightly with.
-      const isComparable = axis.type === "int" || [least, most].every((end) => valueOf(end) !== undefined)
+      const isComparable = axis.type === "int" || [least, most].every((end) => Poly.valueOf(end) !== undefined)
       return isComparable ? { axis, bounds, least, most } : undefined
     }
     return undefined
@@ -115,7 +105,7 @@ export function interiorOf(
   const need = (axis: Axis, edge: Margin["edge"], offset: Polynomial): void => {
     const sign = edge === "low" ? -1 : 1
     const implies = (stronger: Polynomial, weaker: Polynomial): boolean =>
-      sign * (valueOf(difference(stronger, weaker)) ?? -sign) >= 0
+      sign * (Poly.valueOf(Poly.difference(stronger, weaker)) ?? -sign) >= 0
     const rivals = margins.filter((each) => each.axis === axis && each.edge === edge)
     if (implies([], offset) || rivals.some((each) => implies(each.offset, offset))) return
     for (const weaker of rivals.filter((each) => implies(offset, each.offset)))
@@ -126,7 +116,7 @@ export function interiorOf(
   const signOf = (left: Expr, right: Expr, scope: Scope, ties: (sign: number) => boolean): number | undefined => {
     for (const way of [1, -1]) {
       const position = positionOf(
-        product(difference(polynomial(left, scope), polynomial(right, scope)), constant(way)),
+        Poly.product(Poly.difference(polynomial(left, scope), polynomial(right, scope)), Poly.constant(way)),
         scope,
       )
       if (!position || position.bounds > 0) continue
@@ -135,8 +125,9 @@ export function interiorOf(
       if (side?.bounds !== 0) continue
       need(side.axis, "low", side.least)
       const sign = way * (position.bounds === 0 ? 1 : -1)
-      if (position.bounds === 0) need(position.axis, "low", sum(position.least, constant(ties(sign) ? 0 : -1)))
-      else need(position.axis, "high", sum(position.most, constant(ties(sign) ? -1 : 0)))
+      if (position.bounds === 0)
+        need(position.axis, "low", Poly.sum(position.least, Poly.constant(ties(sign) ? 0 : -1)))
+      else need(position.axis, "high", Poly.sum(position.most, Poly.constant(ties(sign) ? -1 : 0)))
       return sign
     }
     return undefined
@@ -160,7 +151,7 @@ export function interiorOf(
     if (
       !position ||
       position.bounds < 0 ||
-      !equal(polynomial(right, scope), polynomialOf(position.axis.bound, code.constants))
+      !Poly.equal(polynomial(right, scope), Poly.polynomialOf(position.axis.bound, code.constants))
     )
       return expr
     need(position.axis, "low", position.least)
@@ -169,7 +160,7 @@ export function interiorOf(
     const endsInBound =
       sumOf.kind === "binary" &&
       sumOf.text === "+" &&
-      equal(polynomial(sumOf.operands[1], scope), polynomial(right, scope))
+      Poly.equal(polynomial(sumOf.operands[1], scope), polynomial(right, scope))
     return position.bounds === 0 ? left : endsInBound ? sumOf.operands[0] : binary(left, "-", right)
   }
 
@@ -203,9 +194,11 @@ export function interiorOf(
     const changed = assignedIn([statement], code)
     const values = new Map([...scope.values].filter(([variable]) => !changed.has(variable)))
     const counters = new Map(scope.counters)
-    const ends = loop && ([polynomial(loop.from, scope), sum(polynomial(loop.to, scope), constant(-1))] as const)
-    const isUniform = ends?.every((end) => wordsIn(end).every((word) => parameters.has(word)))
-    if (loop && ends && isUniform && (valueOf(polynomial(loop.step, scope)) ?? 0) > 0) counters.set(loop.counter, ends)
+    const ends =
+      loop && ([polynomial(loop.from, scope), Poly.sum(polynomial(loop.to, scope), Poly.constant(-1))] as const)
+    const isUniform = ends?.every((end) => Poly.wordsIn(end).every((word) => parameters.has(word)))
+    if (loop && ends && isUniform && (Poly.valueOf(polynomial(loop.step, scope)) ?? 0) > 0)
+      counters.set(loop.counter, ends)
     return { ...statement, body: visit(statement.body, { values, counters }) }
   }
   return { body: visit(body, { values: new Map(), counters: new Map() }), margins }

@@ -172,7 +172,8 @@ export function inlinePointers(body: Block, buffers: ReadonlyArray<string>, surr
       if (statement.kind === "evaluate" && statement.value.kind === "assign" && statement.value.text === "+=") {
         const [target, by] = statement.value.operands
         const address = target.kind === "name" ? addressOf(binary(target, "+", by), pointers) : undefined
-        const isOnly = changesOf(target.text, body) === 1 && !mentions(outside(statement, rest)).has(target.text)
+        const isOnly =
+          address && changesOf(target.text, body) === 1 && !mentions(outside(statement, rest)).has(target.text)
         if (isOnly && isFixed(address)) return pointers.set(target.text, address) && []
       }
       return [

@@ -3,7 +3,7 @@
 import { binary, type Expr, literal, name, ungrouped } from "../../syntax/tree.ts"
 import { isIndexType } from "./types.ts"
 
-export interface Term {
+interface Term {
   readonly factor: number
   /** Sorted; empty for the constant term. */
   readonly atoms: ReadonlyArray<string>

@@ -106,7 +106,7 @@ function withoutPositions(block: Block, counter: string, found: Array<Position>)
   })
 }
 
-export interface Reductions {
+interface Reductions {
   readonly combiners: ReadonlyMap<string, Combiner>
   readonly positions: ReadonlyArray<Position>
 }

@@ -13,17 +13,8 @@ import {
 } from "../../syntax/tree.ts"
 import type { Mapped } from "../rewrite.ts"
 import { type Axis, byContiguity, type Domain } from "./domain.ts"
-import {
-  atom,
-  equal,
-  linearIn,
-  type Polynomial,
-  polynomialOf,
-  product,
-  showPolynomial,
-  sum,
-  toExpr,
-} from "./polynomial.ts"
+import * as Poly from "./polynomial.ts"
+import type { Polynomial } from "./polynomial.ts"
 import { canExceed, valueAt } from "./sizes.ts"
 import { isIndexType, plainType } from "./types.ts"
 import { assignedIn } from "./variables.ts"
@@ -54,12 +45,12 @@ export function flattened(subject: Mapped): Domain | undefined {
   const axes = byContiguity(domain, code)
   if (axes.length < 2 || axes.some(({ mayBeEmpty }) => mayBeEmpty)) return undefined
   const linear = axes.reduceRight<Polynomial>(
-    (outer, axis) => sum(product(outer, polynomialOf(axis.bound, code.constants)), atom(axis.name)),
+    (outer, axis) => Poly.sum(Poly.product(outer, Poly.polynomialOf(axis.bound, code.constants)), Poly.atom(axis.name)),
     [],
   )
   const { variable, body } = nameMatches(
     domain.body,
-    (expr) => equal(polynomialOf(expr, code.constants), linear),
+    (expr) => Poly.equal(Poly.polynomialOf(expr, code.constants), linear),
     fresh("index"),
     subject,
   )
@@ -90,17 +81,25 @@ export function unflattened(subject: Mapped): Domain | undefined {
   const width = expressionsIn(domain.body)
     .map((expr) => divisorIn(expr, "/"))
     .find((divisor) => divisor?.kind === "name" && divisor.text in scope)
-  const split = width && linearIn(polynomialOf(axis.bound, code.constants), width.text)
-  const isSquare = width && equal(polynomialOf(axis.bound, code.constants), product(atom(width.text), atom(width.text)))
-  const height = isSquare ? atom(width.text) : split?.rest.length === 0 ? split.stride : undefined
-  const target = height && valueAt(showPolynomial(height), scope)
-  if (!width || !height || target === undefined || axis.mayBeEmpty || /[/%]/.test(showPolynomial(height)))
+  const split = width && Poly.linearIn(Poly.polynomialOf(axis.bound, code.constants), width.text)
+  const isSquare =
+    width &&
+    Poly.equal(
+      Poly.polynomialOf(axis.bound, code.constants),
+      Poly.product(Poly.atom(width.text), Poly.atom(width.text)),
+    )
+  const height = isSquare ? Poly.atom(width.text) : split?.rest.length === 0 ? split.stride : undefined
+  const target = height && valueAt(Poly.showPolynomial(height), scope)
+  if (!width || !height || target === undefined || axis.mayBeEmpty || /[/%]/.test(Poly.showPolynomial(height)))
     return undefined
 
   const rows = nameMatches(domain.body, (expr) => divisorIn(expr, "/")?.text === width.text, fresh("row"), subject)
-  const remainder = polynomialOf(binary(name(axis.name), "-", binary(name(rows.variable), "*", width)), code.constants)
+  const remainder = Poly.polynomialOf(
+    binary(name(axis.name), "-", binary(name(rows.variable), "*", width)),
+    code.constants,
+  )
   const isColumn = (expr: Expr): boolean =>
-    divisorIn(expr, "%")?.text === width.text || equal(polynomialOf(expr, code.constants), remainder)
+    divisorIn(expr, "%")?.text === width.text || Poly.equal(Poly.polynomialOf(expr, code.constants), remainder)
   const columns = nameMatches(rows.body, isColumn, fresh("column"), subject)
   const row: Expr =
     (rows.type ?? axis.type) === axis.type
@@ -122,8 +121,8 @@ export function unflattened(subject: Mapped): Domain | undefined {
     {
       name: rows.variable,
       type: rows.type ?? axis.type,
-      bound: toExpr(height),
-      extent: showPolynomial(height),
+      bound: Poly.toExpr(height),
+      extent: Poly.showPolynomial(height),
       target,
       mayBeEmpty: false,
     },

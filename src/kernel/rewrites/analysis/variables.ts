@@ -68,11 +68,14 @@ export function withoutUnused(block: Block, surroundings: Surroundings): Block {
     expressionsIn([statement]).every(
       (expr) => !targetOf(expr) && !(expr.kind === "call" && surroundings.hasEffects(expr.text)),
     )
-  return block.reduceRight<Block>((rest, statement) => {
-    if (statement.kind === "declare" && isPure(statement) && !mentions(rest).has(statement.name)) return rest
+  const used = new Set<string>()
+  const kept = block.toReversed().flatMap((statement) => {
+    if (statement.kind === "declare" && !used.has(statement.name) && isPure(statement)) return []
     const pruned = mapBlocks(statement, (inner) =>
       statement.kind === "loop" && inner === statement.start ? inner : withoutUnused(inner, surroundings),
     )
-    return [pruned, ...rest]
-  }, [])
+    for (const variable of mentions([pruned])) used.add(variable)
+    return [pruned]
+  })
+  return kept.toReversed()
 }

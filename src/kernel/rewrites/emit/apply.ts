@@ -43,6 +43,18 @@ function fitted(head: string, signature: string): string {
   )
 }
 
+/** Where the comment on the line at `lineStart` begins. Functions go above that, but below the directives. */
+function commentStart(source: string, lineStart: number): number {
+  let top = lineStart
+  for (const { kind, text, start, end } of tokenize(source.slice(0, lineStart)).toReversed()) {
+    const ownLine = source.lastIndexOf("\n", start) + 1
+    const isAdjacent = /^[ \t]*\n$/.test(source.slice(end, top)) && source.slice(ownLine, start).trim() === ""
+    if (kind !== "comment" || !isAdjacent || /^\/\/\s*cupel/i.test(text)) break
+    top = ownLine
+  }
+  return top
+}
+
 /** The whole file with the change made. */
 export function applyChange({ source, definition, launch }: Subject, change: Change): string {
   const { start, nameStart, bodyStart, end, parameters } = definition
@@ -69,11 +81,7 @@ export function applyChange({ source, definition, launch }: Subject, change: Cha
     head = `${head.replace(launchBoundsPattern, "")}__launch_bounds__(${threadsPerBlock(change.launch ?? launch)})\n${margin}`
 
   const body = change.body ? finish(braced("", withAllComments(change.body, old))) : old
-  // Functions go above the kernel's own comment, but below the directives.
-  const comment = /(?:^[ \t]*(?:\/\/(?!\s*cupel).*|\/\*(?:(?!\*\/)[^])*\*\/[ \t]*)\n)*$(?![^])/m.exec(
-    source.slice(0, lineStart),
-  )
-  const top = comment?.index ?? lineStart
+  const top = commentStart(source, lineStart)
   const functions = change.functions?.length
     ? `${/\S\n$/.test(source.slice(0, top)) ? "\n" : ""}${margin}${finish(change.functions)}\n\n`
     : ""

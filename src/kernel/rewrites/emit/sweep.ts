@@ -17,7 +17,7 @@ export interface SweepPlan extends Pick<Plan, "tune" | "require" | "block"> {
   readonly factors: ReadonlyArray<number>
 }
 
-export interface Sweep {
+interface Sweep {
   readonly launch: Launch
   /** Declares the thread's indices. No thread returns here unless its whole block does. */
   readonly opening: Lines
