@@ -101,6 +101,21 @@ function confinement(type: ScalarType, range: CallBuffer["range"]): (value: numb
   }
 }
 
+/** The same inputs with each float made positive, where the buffer's range allows that. */
+export function withoutSigns(pattern: Uint8Array, buffer: CallBuffer): Uint8Array {
+  if (buffer.role === "out" || buffer.fill !== undefined) return pattern
+  const result = new Uint8Array(pattern)
+  const high = buffer.range?.[1] ?? Infinity
+  for (const { type, first, step } of columnsOf(buffer.element).filter((column) => isFloat(column.type))) {
+    const [values, write] = [numbersIn(pattern, type), writerOf(result, type)]
+    for (let at = first; at < values.length; at += step) {
+      const magnitude = Math.abs(values[at] as number)
+      if (magnitude < high) write(at, magnitude)
+    }
+  }
+  return result
+}
+
 export interface Jitter {
   readonly seed: number
   /** The largest relative change, in units of the type's epsilon. */

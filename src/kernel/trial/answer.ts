@@ -1,6 +1,6 @@
 import { bytesOfAll } from "../call.ts"
 import { recent } from "../recent.ts"
-import type { InputKind } from "../tests/values.ts"
+import { type InputKind, withoutSigns } from "../tests/values.ts"
 import { Oracle } from "./oracle.ts"
 import type { Contents, Fault, Rig } from "./rig.ts"
 import {
@@ -54,20 +54,42 @@ export const answerTo = (rig: Rig, test: TestCase): Answer =>
   }).answer
 
 /**
- * Inputs at which the reference does not stay finite are outside the contract. Positive ones are tried instead, so that
- * the test's sizes are not lost with them, as under a logarithm. If those are no better, infinity is the task's intent.
+ * Inputs at which the reference does not stay finite are outside the contract. So that the test is not lost with them,
+ * as under a logarithm, their magnitudes are tried, and then plain positive values. If those are no better, infinity is
+ * the task's intent.
  */
 function computeAnswer(rig: Rig, test: TestCase): Answer {
-  const answer = answerWith(rig, test, test.inputs)
+  const wanted = contentsOf(test, test.inputs)
+  const answer = answerWith(rig, test, test.inputs, wanted)
   if (answer.kind === "none" || answer.nonFinite === 0) return answer
-  const second = answerWith(rig, test, "positive")
-  if (second.kind === answer.kind && second.nonFinite < answer.nonFinite / 2) return second
+
+  const magnitudes = test.call.buffers.map(
+    (buffer, i) => test.given?.[buffer.name] ?? withoutSigns(wanted[i] as Uint8Array, buffer),
+  )
+  const unsigned = answerWith(rig, test, test.inputs === "negative" ? "positive" : test.inputs, magnitudes)
+  const isMended = unsigned.kind === answer.kind && unsigned.nonFinite === 0
+  const second = isMended ? unsigned : answerWith(rig, test, "positive", contentsOf(test, "positive"))
+  if (second.kind === answer.kind && second.nonFinite < answer.nonFinite / 2) {
+    return withFewestReplaced(rig, test, wanted, second)
+  }
   return answer.kind === "large" || answer.nonFinite < answer.oracle.size ? answer : { kind: "none", fault: undefined }
 }
 
-function answerWith(rig: Rig, test: TestCase, inputs: InputKind): Answer {
+/** Gives back its wanted values to each buffer that need not be positive. Otherwise none would ever be tried on others. */
+function withFewestReplaced(rig: Rig, test: TestCase, wanted: Contents, positive: WholeAnswer | LargeAnswer): Answer {
+  const replaced = [...wanted.entries()].filter(([i, bytes]) =>
+    Buffer.compare(bytes, positive.contents[i] as Uint8Array),
+  )
+  let best = positive
+  for (const [i, bytes] of replaced.length > 1 ? replaced : []) {
+    const answer = answerWith(rig, test, test.inputs, best.contents.with(i, bytes))
+    if (answer.kind === best.kind && answer.nonFinite <= best.nonFinite) best = answer
+  }
+  return best
+}
+
+function answerWith(rig: Rig, test: TestCase, inputs: InputKind, contents: Contents): Answer {
   const { reference, effort, seed } = test
-  const contents = contentsOf(test, inputs)
   const options = { earlier: earlierContents(test), instructionBudget: 1e6 + 4 * effort }
   const lastRun = (maxBytes: number, pieces: number) =>
     new Oracle(rig, reference, { contents, windows: windowsOver(test.call, maxBytes, pieces), seed, options })

@@ -36,7 +36,7 @@ __global__ void twice(const float* x, float* y, int N) {
     "the same where the task is finite for positive inputs only",
     root,
     edit(root, "x[i]", "x[min((int)(float)i, N - 1)]"),
-    /sampled elements.*high values only/,
+    /sampled elements/,
   )
   const looping = edit(
     edit(task, "grid ceil(N / 256)", "grid min(ceil(N / 256), 4096)"),

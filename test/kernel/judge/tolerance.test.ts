@@ -72,6 +72,32 @@ __global__ void f(const float* x, float* y, int N) {
   )
 })
 
+describe("a task that is finite only while one of its inputs is positive", () => {
+  const task = `// cupel: size N = 4096
+// cupel: assume N <= 4096
+// cupel: in variance[N], x[N]
+// cupel: out y[N]
+// cupel: block 64
+// cupel: grid ceil(N / 64)
+__global__ void scale(const float* variance, const float* x, float* y, int N) {
+  int i = blockIdx.x * 64 + threadIdx.x;
+  if (i < N) y[i] = fabsf(x[i]) / (sqrtf(variance[i]) + 1e-9f);
+}`
+  accepts("a fast division", task, edit(task, "fabsf(x[i]) / (", "__fdividef(fabsf(x[i]), "))
+  rejects(
+    "an epsilon in another place, which matters where that one is tiny",
+    task,
+    edit(task, "/ (sqrtf(variance[i]) + 1e-9f)", "* rsqrtf(variance[i] + 1e-18f)"),
+    /tiny values/,
+  )
+  rejects(
+    "a fault where the other is extreme and negative",
+    task,
+    edit(task, "(x[i])", "(fmaxf(x[i], -1e6f))"),
+    /extreme values/,
+  )
+})
+
 describe("a sum", () => {
   const kernel = (body, launch = "ceil(N / 256)") => `// cupel: size N = 200000
 // cupel: assume N <= 400000
