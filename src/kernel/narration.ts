@@ -33,8 +33,9 @@ export function narrate(event: RunEvent): string | undefined {
   }
 }
 
-export const verbosities = ["none", "warning", "info", "debug"] as const
-export type Verbosity = (typeof verbosities)[number]
+export type Verbosity = "none" | "warning" | "info" | "debug"
+
+export const verbosities: ReadonlyArray<Verbosity> = ["none", "warning", "info", "debug"]
 
 /** What to log of an event: at `info` the verdicts, and at `debug` also each stage and each model's reply. */
 export function logLine(event: RunEvent, verbosity: Verbosity): string | undefined {

@@ -89,6 +89,7 @@ export const buildProgram = Effect.fnUntraced(function* (
     deviceSource(
       obeyMacros(text, macros, (erased) => erased.replaceAll(/[^\n]/g, "")),
       [file.source, ...texts].filter((other) => other !== text),
+      kernel,
     )
   const request = {
     fileName: basename(file.name),

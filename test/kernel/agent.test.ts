@@ -205,6 +205,18 @@ test("local headers, macros, templates and host code", async () => {
   expect(kernel.notes.join()).toContain("ops.cuh defines WIDTH, but the result needs it to be 256")
 })
 
+test("a type that only the kernel's name uses, and a header's constants, are compiled and shown to the model", async () => {
+  const dir = scratch()
+  writeFileSync(join(dir, "sizes.h"), "constexpr int step = 1;\n")
+  const templated = `#include "sizes.h"\ntypedef float real;\n// cupel: kernel scale<real>\n${source}`
+    .replace("__global__ void scale(float a", "template <class T> __global__ void scale(T a")
+    .replace("x[i];", "x[i * step];")
+  const llm = new ScriptedModel(() => "No code.")
+  const strategy = { numCandidates: 1, maxIterations: 1, rewrites: false }
+  await agentWith({ llm }).jit({ source: templated, includeDirs: [dir] }, { strategy })
+  expect(JSON.stringify(llm.requests[0])).toMatch(/typedef float real;.*constexpr int step = 1;/)
+})
+
 test("MeasuredTime runs on the emulator, and says that it means nothing there", async () => {
   const slow = source.replace("1048576", "4096").replace("block 8", "block 1")
   const { strategy } = only(wider)

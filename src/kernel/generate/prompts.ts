@@ -10,19 +10,28 @@ const remembered = { attempts: 5, reasonLength: 3000 }
 
 export const systemPrompt = (): string => prompt("kernel/system")
 
-/** Host code says nothing of what the kernel computes, and is paid for in every request. */
-export const shown = (source: string) =>
-  fenced(
-    deviceSource(source)
+/**
+ * A file without its host code, which says nothing of what the kernel computes and is paid for in every request. What
+ * the task's other files need of it stays.
+ */
+export function shown(text: string, task?: KernelTask): string {
+  const related = task ? [task.source, ...Object.values(task.headers)].filter((other) => other !== text) : []
+  const code = deviceSource(text, related, task?.kernel)
+  return fenced(
+    code
       .replaceAll(/[ \t]+$/gm, "")
       .replaceAll(/\n{3,}/g, "\n\n")
       .trim(),
     "cuda",
   )
+}
 
-export function taskPrompt({ source, headers, kernel, gpu }: KernelTask): string {
-  const included = Object.entries(headers).map(([name, text]) => prompt("kernel/header", { name, code: shown(text) }))
-  return [prompt("kernel/task", { gpu, kernel, code: shown(source) }), ...included].join("\n\n")
+export function taskPrompt(task: KernelTask): string {
+  const { source, headers, kernel, gpu } = task
+  const included = Object.entries(headers).map(([name, text]) =>
+    prompt("kernel/header", { name, code: shown(text, task) }),
+  )
+  return [prompt("kernel/task", { gpu, kernel, code: shown(source, task) }), ...included].join("\n\n")
 }
 
 /** What is asked of one lane now, and the name of the technique that it is pointed to. */
@@ -35,7 +44,7 @@ export function lanePrompt(request: GenerateRequest<KernelTask>): {
   const version = (title: string, { code, feedback = "" }: Candidate) =>
     prompt("kernel/version", {
       title,
-      code: code === task.source ? "It is the task's kernel, above." : shown(code),
+      code: code === task.source ? "It is the task's kernel, above." : shown(code, task),
       feedback,
     })
   const [parent, other] = parents

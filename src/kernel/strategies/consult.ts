@@ -15,7 +15,7 @@ export function consult<S extends SchemaOf>(
   { purpose, question, schema }: { readonly purpose: string; readonly question: string; readonly schema: S },
 ): Promise<Infer<S>> {
   const { llm, task, best } = tuning
-  const code = best.source === task.source ? "It is the task's kernel, above." : shown(best.source)
+  const code = best.source === task.source ? "It is the task's kernel, above." : shown(best.source, task)
   const version = prompt("kernel/version", { title: "The fastest right version so far", code, feedback: best.feedback })
   const ask = ({ messages }: Conversation) =>
     llm.generate(messages, { schema, purpose, system: prompt("tuning/adviser") })
