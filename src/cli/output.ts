@@ -3,7 +3,7 @@ import { stripVTControlCharacters, styleText } from "node:util"
 export { milliseconds } from "../kernel/narration.ts"
 
 /** Text from a model or a compiler may hold escapes, which must not reach the terminal. */
-export const plain = (text: string): string => stripVTControlCharacters(text).replaceAll(/(?![\n\t])\p{Cc}/gu, "")
+const plain = (text: string): string => stripVTControlCharacters(text).replaceAll(/(?![\n\t])\p{Cc}/gu, "")
 
 /** A result, on standard output. */
 export const print = (text: string): void => void process.stdout.write(`${plain(text)}\n`)

@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
+import type { Cancellable } from "../base/cancellable.ts"
 import { InputError } from "../base/errors.ts"
 import { callHook, toPromiseInHook } from "../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../base/options.ts"
 import { type Cost, type Costing, hookOf, nameOf } from "../strategy/hooks.ts"
-import type { Cancellable } from "../workflow/cancellable.ts"
 
 /** Several costs as one. Its figures hold the value of each, as `parts`. */
 export interface CombinedCost<Context> {

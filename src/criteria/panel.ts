@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import { InputError } from "../base/errors.ts"
+import { isFatal } from "../base/fatal.ts"
 import { rules } from "../base/options.ts"
 import { prompt } from "../base/prompt.ts"
 import { fenced } from "../llm/code-block.ts"
@@ -9,7 +10,6 @@ import { generate } from "../llm/generate.ts"
 import { type LLM, llmRule } from "../llm/llm.ts"
 import { user } from "../llm/messages.ts"
 import type { SchemaOf } from "../llm/schema.ts"
-import { isFatal } from "../strategy/fatal.ts"
 
 export interface PanelOptions {
   /** The criterion, in plain words. */

@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream"
+import { type Cancellable, cancellable } from "../base/cancellable.ts"
 import { InputError } from "../base/errors.ts"
 import { satisfying } from "../base/options.ts"
-import { type Cancellable, cancellable } from "../workflow/cancellable.ts"
 import type { Backend } from "./backend.ts"
 import {
   type CallOptions,

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect"
 import { InputError, messageOf } from "../base/errors.ts"
+import { isFatal, type FatalError } from "../base/fatal.ts"
 import type { Accepted } from "./candidate.ts"
 import { Evaluation } from "./evaluate.ts"
-import { isFatal, type FatalError } from "./fatal.ts"
 import { nameOf } from "./hooks.ts"
 import type { Round } from "./round.ts"
 

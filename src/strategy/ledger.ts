@@ -1,8 +1,8 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
+import { BudgetSpent, type FatalError } from "../base/fatal.ts"
 import type { Accepted } from "./candidate.ts"
 import type { SearchEvent, StopReason } from "./events.ts"
-import { BudgetSpent, type FatalError } from "./fatal.ts"
 import { Meter } from "./meter.ts"
 
 /** Whose work an Effect is, so that a model call inside it can be charged to a candidate. */

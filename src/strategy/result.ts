@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
+import type { FatalError } from "../base/fatal.ts"
 import { withDraft, type Accepted, type Candidate } from "./candidate.ts"
 import type { StopReason } from "./events.ts"
-import type { FatalError } from "./fatal.ts"
 import type { Round } from "./round.ts"
 import type { Selection } from "./select.ts"
 

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
+import { recover, type FatalError } from "../base/fatal.ts"
 import { revoke, type Accepted, type Verdict } from "./candidate.ts"
 import { judge, rejection } from "./evaluate.ts"
-import { recover, type FatalError } from "./fatal.ts"
 import type { Round } from "./round.ts"
 
 /** Lets each cheaper candidate challenge the incumbent, cheapest first. A challenge that fails is lost. */

@@ -1,8 +1,8 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import type { Cancellable } from "../base/cancellable.ts"
 import { callHook } from "../base/hook.ts"
 import { rules } from "../base/options.ts"
-import type { Cancellable } from "./cancellable.ts"
 
 export type WorkflowEvent<State = unknown> =
   | {

@@ -1,7 +1,8 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
-import { EnvironmentError, InputError } from "../base/errors.ts"
+import { InputError } from "../base/errors.ts"
+import { isFatal } from "../base/fatal.ts"
 import { callHook, type HookResult } from "../base/hook.ts"
 import { checkOptions, rules, satisfying } from "../base/options.ts"
 import { type Backoff, backoffMs } from "./backoff.ts"
@@ -103,7 +104,7 @@ export class RetryPolicy<State> {
 
   private handlerFor(error: unknown): ErrorHandler<State, Error> | undefined {
     // No repair of the state can mend a bad key, a spent budget or a broken machine.
-    if (error instanceof EnvironmentError || (Predicate.hasProperty(error, "fatal") && error.fatal === true)) {
+    if (isFatal(error)) {
       return undefined
     }
     for (let level = error; Predicate.isObject(level); level = Object.getPrototypeOf(level)) {

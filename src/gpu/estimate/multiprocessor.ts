@@ -84,15 +84,15 @@ const hopper: Multiprocessor = {
   latency: { shared: 29, l1: 41, l2: 262, dram: 480 },
 }
 
-export const multiprocessors = {
+export const computeCapabilities = ["7.0", "7.5", "8.0", "8.6", "8.9", "9.0"] as const
+
+export type ComputeCapability = (typeof computeCapabilities)[number]
+
+export const multiprocessors: Readonly<Record<ComputeCapability, Multiprocessor>> = {
   "7.0": volta,
   "7.5": turing,
   "8.0": ampereDataCentre,
   "8.6": ampere,
   "8.9": ada,
   "9.0": hopper,
-} as const
-
-export type ComputeCapability = keyof typeof multiprocessors
-
-export const computeCapabilities = Object.keys(multiprocessors) as ReadonlyArray<ComputeCapability>
+}

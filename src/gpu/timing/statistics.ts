@@ -3,7 +3,7 @@ export const resolutionMs = 0.0005
 
 export const mean = (values: ReadonlyArray<number>): number => values.reduce((sum, x) => sum + x, 0) / values.length
 
-export function variance(values: ReadonlyArray<number>): number {
+function variance(values: ReadonlyArray<number>): number {
   const centre = mean(values)
   return values.reduce((sum, x) => sum + (x - centre) ** 2, 0) / Math.max(1, values.length - 1)
 }

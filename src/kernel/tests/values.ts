@@ -15,7 +15,7 @@ import { allDistributions, type Distribution, distributions, type Domain } from 
  * A longer buffer repeats its first so many elements, which lets a device fill it cheaply. The odd factor keeps an
  * index that wraps at a power of two from meeting the same values again.
  */
-export const period = 4096 * 61
+const period = 4096 * 61
 
 /** With `mixed`, each buffer draws a distribution of its own. */
 export type InputKind = Distribution | "mixed"

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import type { FatalError } from "../../strategy/fatal.ts"
+import type { FatalError } from "../../base/fatal.ts"
 import type { ToolError } from "../errors.ts"
 import type { Setting } from "../setting.ts"
 import type { EffectLedger } from "./effect-ledger.ts"

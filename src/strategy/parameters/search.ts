@@ -8,11 +8,11 @@ import { bruteForce, genetic, History, randomSearch } from "./optimizer.ts"
 import { type Configuration, keyOf, type Point, type Space } from "./space.ts"
 import { surrogate } from "./surrogate.ts"
 
+export const optimizerNames = ["surrogate", "genetic", "random", "brute-force"] as const
+
+export type OptimizerName = (typeof optimizerNames)[number]
+
 const optimizers = { surrogate, genetic, random: randomSearch, "brute-force": bruteForce }
-
-export type OptimizerName = keyof typeof optimizers
-
-export const optimizerNames = Object.keys(optimizers) as ReadonlyArray<OptimizerName>
 
 export interface CostedTrial {
   readonly configuration: Configuration

@@ -1,7 +1,7 @@
 import type * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
-import { toPromiseInHook } from "../base/hook.ts"
-import { checkOptions, rules } from "../base/options.ts"
+import { toPromiseInHook } from "./hook.ts"
+import { checkOptions, rules } from "./options.ts"
 
 export interface Cancellable {
   readonly signal?: AbortSignal | undefined

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
-import { EnvironmentError } from "../base/errors.ts"
+import { EnvironmentError } from "./errors.ts"
 
 /** An error after which no other candidate could fare better: a broken machine, or one that says `fatal: true`. */
 export type FatalError = EnvironmentError | (Error & { readonly _tag: string; readonly fatal: true })
