@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Scope from "effect/Scope"
 import { stripVTControlCharacters } from "node:util"
+import type { Cancellable } from "../base/cancellable.ts"
 import { toPromiseInHook } from "../base/hook.ts"
 import { once } from "../base/once.ts"
 import { checkOptions, oneOf, rules } from "../base/options.ts"
@@ -34,10 +35,6 @@ export interface KernelAgentOptions
 }
 
 export interface KernelCallOptions extends CallOptions<TuneStrategy>, Pick<TuneOptions, "tests"> {}
-
-interface Cancellable {
-  readonly signal?: AbortSignal | undefined
-}
 
 const agentRules = { ...agentLevelRules, ...judgeRules, verbosity: oneOf(verbosities) }
 
