@@ -23,7 +23,9 @@ export function writeResult(
   const contract = task.directives.filter((directive) => !isLaunchDirective(directive))
   const tunables = candidate.launch.tunables.map(({ name }) => ({ name, values: [params[name] as Value] }))
   const code = obeyMacros(removeDirectives(candidate.source, candidate.directives), macros, () => "")
-  const remarks = /^(?:\/\/.*\n)*/.exec(candidate.source.slice(0, candidate.directives[0]?.start ?? 0))?.[0] ?? ""
+  const opening = /^(?:\/\/.*\n)*/.exec(candidate.source.slice(0, candidate.directives[0]?.start ?? 0))?.[0] ?? ""
+  // Remarks on the whole file stay at its top, but one on a function stays with that.
+  const remarks = /\w/.test(candidate.source.charAt(opening.length)) ? "" : opening
   const header = [
     ...contract.map(({ start, end }) => task.source.slice(start, end)),
     ...showLaunch({ ...candidate.launch, tunables }),

@@ -172,7 +172,10 @@ function assumedExtent(
   return threads && { threads: Poly.showPolynomial(threads), reason: `what the code counts on beside ${thread}` }
 }
 
-/** With no guard, `row * n + col` still shows that `col` ends at `n`. If that is the only size, so does `row`. */
+/**
+ * With no guard, `row * n + col` still shows that `col` ends at `n`. If that is the only size, so does `row`; if it is
+ * a constant such as `image_width`, `row` ends at `image_height`.
+ */
 function withImpliedExtents(
   dimensions: ReadonlyArray<Dimension>,
   accesses: ReadonlyArray<Access>,
@@ -194,9 +197,15 @@ function withImpliedExtents(
       .toSorted((a, b) => Number(a) - Number(b))
       .at(0),
   )
-  const side =
-    integers.length <= 1 ? implied.find((text) => text === (integers[0] ?? text) && text !== undefined) : undefined
-  return dimensions.map((each, at) => ({ ...each, implied: implied[at] ?? side }))
+  const side = integers.length === 1 ? implied.find((text) => text === integers[0]) : undefined
+  const [height] = [...code.constants].flatMap(([name, value]) => {
+    const partner = name.replace("width", "height").replace("WIDTH", "HEIGHT")
+    return partner !== name && String(value) === implied[0] ? (code.constants.get(partner) ?? []) : []
+  })
+  return dimensions.map((each, at) => ({
+    ...each,
+    implied: implied[at] ?? (at === 1 ? height?.toString() : undefined) ?? side,
+  }))
 }
 
 export function dimensionsOf({ code, memory: { accesses }, integers, given }: Deduction): Array<Dimension> {
@@ -239,10 +248,12 @@ export function dimensionsOf({ code, memory: { accesses }, integers, given }: De
     const global = indices.find(
       (index) => Poly.valueOf(Poly.linearIn(index, thread)?.stride ?? []) === 1 && strideOf(index),
     )
-    const variable = declared.find(({ index }) => strideOf(index) && !Poly.wordsIn(index).some(isScalar))?.variable
+    const variable = declared.find(
+      ({ index }) => strideOf(index) && !Poly.wordsIn(index).some((word) => integers.includes(word)),
+    )?.variable
     const unguarded = declared
       .map(({ index }) => strideOf(index))
-      .find((stride) => stride && Poly.wordsIn(stride).every((word) => word === size))
+      .find((stride) => stride && Poly.wordsIn(stride).every((word) => word === size || given.tuned.includes(word)))
     return {
       usesThreads: used.has(thread),
       usesBlocks: used.has(block),

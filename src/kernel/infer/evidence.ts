@@ -52,6 +52,9 @@ function withAllBranches(text: string, { bodyStart, end }: KernelDefinition): st
   )
 }
 
+/** What the language and the standard headers define. */
+const standardName = /[.:]|^(sizeof|INFINITY|NAN|NULL)$|^(M|CUDART|FLT|DBL|CUB)_|_(MAX|MIN|BIT)$/
+
 /** The names that indices, loops and shared arrays use but that nothing defines, as Kernel Tuner's parameters are. */
 function undefinedNames(text: string, code: Code, tuned: ReadonlyArray<string>): Array<string> {
   const { definition, body, macros, constants } = code
@@ -71,7 +74,7 @@ function undefinedNames(text: string, code: Code, tuned: ReadonlyArray<string>):
     ),
     ...declarations.flatMap(({ dimensions }) => wordsOfAtom(dimensions)),
   ]
-  return [...new Set(shaping)].filter((name) => !known.has(name) && !/[.:]|^sizeof$|_(MAX|MIN|BIT)$/.test(name))
+  return [...new Set(shaping)].filter((name) => !known.has(name) && !standardName.test(name))
 }
 
 /** The `__constant__` variables without a value that the kernel reads, itself or through a function. */

@@ -12,6 +12,8 @@ export interface Given {
   readonly lengths: ReadonlyArray<string>
   readonly assumptions: ReadonlyArray<string>
   readonly tuned: ReadonlyArray<string>
+  /** The values of each tuned parameter that are numbers, the default first. */
+  readonly tunedValues: ReadonlyMap<string, ReadonlyArray<number>>
   readonly hasBlock: boolean
   /** Every word in the directives' expressions. */
   readonly used: ReadonlySet<string>
@@ -35,6 +37,7 @@ export function readGiven(directives: ReadonlyArray<Directive>): Given {
     lengths: items("in", "out", "inout").map((item) => /\[(.*)\]/.exec(item)?.[1] ?? ""),
     assumptions: all("assume").map(({ text }) => text),
     tuned,
+    tunedValues: new Map(all("tune").map(({ text }) => [nameOf(text), (text.match(/\b\d+\b/g) ?? []).map(Number)])),
     hasBlock: all("block").length > 0 || blockNames.some((axis) => tuned.includes(axis)),
     used: new Set(
       directives.flatMap(({ text }) => text.replaceAll(/(^|,)\s*\w+\s*=(?!=)/g, " ").match(/[A-Za-z_]\w*/g) ?? []),

@@ -115,10 +115,11 @@ function fromParts(expr: Expr, known: Knowledge): Interval {
     const loop = known.loops.find(({ counter }) => counter === expr.text)
     if (!loop) return known.ofName(expr.text)
     const outer = { ...known, loops: known.loops.slice(0, known.loops.indexOf(loop)) }
-    return {
-      least: intervalOf(loop.from, outer).least,
-      most: both(intervalOf(loop.to, outer).most, one, Poly.difference),
-    }
+    const [from, to, step] = [intervalOf(loop.from, outer), intervalOf(loop.to, outer), intervalOf(loop.step, outer)]
+    const [start, end, by] = [from, to, step].map((each) => each.most && exactValue(each) && Poly.valueOf(each.most))
+    const last =
+      start !== undefined && end !== undefined && by ? Poly.constant(end - 1 - ((end - 1 - start) % by)) : undefined
+    return { least: from.least, most: last ?? both(to.most, one, Poly.difference) }
   }
   if (Poly.converted(expr) || (expr.kind === "cast" && /char|short|int/.test(expr.text))) return of(first)
   if (expr.kind === "index") return known.ofLoad(expr.operands[0].text)

@@ -9,6 +9,7 @@ import { valueAt } from "../rewrites/analysis/sizes.ts"
 import { parenthesised } from "../rewrites/emit/layout.ts"
 import { isOpaque } from "../syntax/tree.ts"
 import { type Deduction, fromHost } from "./deduction.ts"
+import type { Given } from "./given.ts"
 import { type Dimension, dimensionsOf } from "./dimensions.ts"
 
 /** The launch, for each of x, y and z. */
@@ -88,9 +89,17 @@ const namedBlock = (dimension: number): Polynomial => Poly.atom(blockNames[dimen
 
 /** A directive's expression, as a constant if it is one. */
 export function polynomialFrom(text: string): Polynomial {
-  const value = Poly.integerOf(text)
+  const value = valueAt(text, {})
   return value === undefined ? Poly.atom(parenthesised(text)) : Poly.constant(value)
 }
+
+/** The contract may not mention a tuned parameter. There it has its default, or else what `choose` picks. */
+export const untuned = (
+  text: string,
+  { tuned, tunedValues }: Given,
+  choose = (...values: Array<number>) => values[0],
+): string =>
+  text.replaceAll(/\w+/g, (word) => (tuned.includes(word) ? String(choose(...(tunedValues.get(word) ?? []), 1)) : word))
 
 function deduceBlock(deduction: Deduction, dimensions: ReadonlyArray<Dimension>): Array<string> {
   const { given, host, integers, assume } = deduction
@@ -130,8 +139,8 @@ interface Count {
 }
 
 /** The blocks along one dimension, from the code alone. */
-function countOf(deduction: Deduction, dimension: Dimension, axis: string, block: Shape["block"]): Count {
-  const { code, integers, assume } = deduction
+function countOf(deduction: Deduction, dimension: Dimension, axis: string, block: ReadonlyArray<string>): Count {
+  const { code, given, integers, assume } = deduction
   const { perBlock, extent, implied, variable = `block_${axis}`, isGuarded, strides } = dimension
   if (!perBlock) return { text: "1", count: Poly.constant(1), extent: extent ?? "1" }
   const mayHideGuard = isOpaque(code.body) && integers.length > deduction.spare.length
@@ -142,10 +151,11 @@ function countOf(deduction: Deduction, dimension: Dimension, axis: string, block
     implied ??
     deduction.sizeFor(`${variable}_count`, `the number of values of ${variable}, which no guard limits`)
   if (/- (\d+ \* )?[A-Za-z_]/.test(size)) assume("assume", `${size} >= 1`, "otherwise no thread has work")
-  const points = atBlock(perBlock, (at) => block[at] ?? [])
+  const written = Poly.showPolynomial(atBlock(perBlock, (at) => polynomialFrom(block[at] ?? "1")))
+  const [points, most] = [polynomialFrom(untuned(written, given)), polynomialFrom(untuned(written, given, Math.max))]
   const step = Poly.valueOf(points)
-  const varies = step !== 1 && Poly.wordsOfAtom(size).length > 0
-  const multiple = varies ? `${parenthesised(size)} % ${parenthesised(Poly.showPolynomial(points))} == 0` : undefined
+  const varies = Poly.valueOf(most) !== 1 && Poly.wordsOfAtom(size).length > 0
+  const multiple = varies ? `${parenthesised(size)} % ${parenthesised(Poly.showPolynomial(most))} == 0` : undefined
   if (multiple && extent === undefined)
     assume("assume", multiple, "no guard stops the threads of a last, partial block")
 
@@ -161,12 +171,12 @@ function countOf(deduction: Deduction, dimension: Dimension, axis: string, block
 }
 
 /** The blocks along one dimension, as the directives or the host give them. */
-function knownCount(text: string, { extent }: Dimension, block: ReadonlyArray<string>): Count {
+function knownCount(text: string, { extent }: Dimension, block: ReadonlyArray<string>, given: Given): Count {
   // A length may not mention the block, which is each candidate's own.
   const fixed = text.replaceAll(/block_size_([xyz])/g, (_, axis: string) =>
     parenthesised(block["xyz".indexOf(axis)] ?? ""),
   )
-  return { text, count: polynomialFrom(fixed), extent: extent ?? fixed }
+  return { text, count: polynomialFrom(untuned(fixed, given)), extent: extent ?? untuned(fixed, given) }
 }
 
 export function deduceLaunch(deduction: Deduction): Shape {
@@ -177,14 +187,14 @@ export function deduceLaunch(deduction: Deduction): Shape {
   const unseen = { usesThreads: true, usesBlocks: true, isGuarded: true, perBlock: Poly.atom("blockDim.x") }
   const dimensions = seen.map((each, at) => (isHidden && at === 0 ? { ...each, ...unseen } : each))
   const sizes = deduceBlock(deduction, dimensions)
-  const block = sizes.map(polynomialFrom)
+  const block = sizes.map((text) => polynomialFrom(untuned(text, given)))
 
   const stated = given.textOf("grid")
   const isUnguarded = dimensions.some(({ usesBlocks, extent }) => usesBlocks && extent === undefined)
   const isFree = isUnguarded || dimensions.some(({ strides }) => strides)
   const known = stated === undefined ? (isFree ? host?.grid : undefined) : splitList(stated)
   const counts = dimensions.map((each, at) =>
-    known ? knownCount(known[at] ?? "1", each, sizes) : countOf(deduction, each, "xyz".charAt(at), block),
+    known ? knownCount(known[at] ?? "1", each, sizes, given) : countOf(deduction, each, "xyz".charAt(at), sizes),
   )
   const multiples = new Set(counts.flatMap(({ multiple }) => multiple ?? []))
   if (multiples.size > 0) deduction.conditions.push([...multiples].join(" and "))

@@ -6,7 +6,7 @@ import { type Expr, subexpressions } from "../syntax/tree.ts"
 import type { Deduction } from "./deduction.ts"
 import { factsAt } from "./facts.ts"
 import { exactly, greater, type Interval, intervalOf, isAtLeast, upTo, withoutFloors } from "./interval.ts"
-import { polynomialFrom, type Shape } from "./launch.ts"
+import { polynomialFrom, type Shape, untuned } from "./launch.ts"
 
 /** For data that is only ever wrapped, so that any value which is not negative will do. */
 const wrappedLimit = 2 ** 15
@@ -75,7 +75,7 @@ function valuesIn(
 
 /** The greatest value of `index`, where `access` is made. */
 export function mostOf(index: Expr, access: Access, deduction: Deduction, shape: Shape): Polynomial | undefined {
-  const { code, integers, fixed } = deduction
+  const { code, given, integers, fixed } = deduction
   return intervalOf(index, {
     code,
     facts: factsAt(access),
@@ -87,6 +87,7 @@ export function mostOf(index: Expr, access: Access, deduction: Deduction, shape:
         /^(threadIdx|blockIdx|blockDim|gridDim)\.([xyz])$/.exec(name.replace(/^block_size_/, "blockDim.")) ?? []
       const count = (kind === "threadIdx" || kind === "blockDim" ? shape.block : shape.grid)["xyz".indexOf(axis)]
       if (kind && count) return kind.endsWith("Idx") ? upTo(count) : exactly(count)
+      if (given.tuned.includes(name)) return exactly(polynomialFrom(untuned(name, given)))
       return integers.includes(name) ? exactly(fixed.get(name)?.value ?? atom(name)) : {}
     },
   }).most

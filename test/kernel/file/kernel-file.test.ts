@@ -106,6 +106,10 @@ int t[block_size_x];`,
     geometry: { block: [128, 1, 1], grid: [7813, 1, 1], sharedBytes: 0 },
   })
   expect(write(parse(result))).toBe(result)
+  const documented = "// Of the function.\n__global__ void scale() {}\n"
+  expect(write(parseCandidate(`${documented}// cupel: block 1\n// cupel: grid N\n`, "c.cu", task))).toContain(
+    documented,
+  )
 })
 
 test("a launch is written back where it stood", () => {

@@ -163,6 +163,11 @@ test.each([
     ["assume n % 16 == 0", "in a[n * n]", "grid ceil(n / block_size_x), ceil(n / block_size_y)"],
   ],
   [
+    "an image of constant size with no guard",
+    `#define image_width 64\n#define image_height 48\n__global__ void k(float* a) { ${plane} a[y * image_width + x] = 1; }`,
+    ["out a[3072]", "grid ceil(64 / block_size_x), ceil(48 / block_size_y)"],
+  ],
+  [
     "halved sizes",
     `__global__ void k(const float* a, float* b, int w, int h) { ${plane}
        if (x < w / 2 && y < h / 2) b[y * (w / 2) + x] = a[(2 * y + 1) * w + 2 * x + 1]; }`,
@@ -232,6 +237,21 @@ test.each([
     ["in x[2 * n]", "out y[n]", "block 128"],
   ],
   [
+    "a length that depends on a tuned block",
+    `// cupel: tune block_size_x = 128, 256
+     __global__ void k(float* sums, int n) { ${index} if (i < n) atomicAdd(&sums[blockIdx.x], 1); }`,
+    ["inout sums[ceil(n / 128)] fill(0)"],
+  ],
+  [
+    "tuned tiles, constant sizes and no guard",
+    `// cupel: tune block_size_x = 32\n// cupel: tune block_size_y = 8\n// cupel: tune tile = 1, 4
+     __global__ void k(const float* a, float* c) {
+       int x = blockIdx.x * block_size_x + threadIdx.x, y = blockIdx.y * block_size_y * tile + threadIdx.y;
+       for (int t = 0; t < tile; t++) for (int j = 0; j < 1024; j += block_size_x)
+         c[(y + t * block_size_y) * 1024 + x] += a[(y + t * block_size_y) * 1024 + j + threadIdx.x]; }`,
+    ["assume y_count % 32 == 0", "in a[1024 * y_count]", "inout c[1024 * y_count]"],
+  ],
+  [
     "constant memory that a function reads",
     `__constant__ float scale, taps[3][3]; __device__ float tap() { return taps[1][1]; }
      __global__ void k(float* y, int n) { ${index} if (i < n) y[i] = scale * tap(); }`,
@@ -277,8 +297,8 @@ test.each([
   ["a template's value", "template <int W> __global__ void k(int* p) {}", /needs a value for W/],
   [
     "a parameter for Kernel Tuner",
-    `__global__ void k(int* p, int n) { ${index} for (int j = 0; j < tile_size; j++) if (i < n) p[i] += j; }`,
-    /^tile_size is not defined/,
+    `__global__ void k(int* p, int n) { ${index} for (int j = 0; j < tile_size; j++) if (i < n) p[min(int(i / M_PI), n - 1)] += j; }`,
+    /^tile_size is not defined.*$/,
   ],
   [
     "a setting in constant memory",
