@@ -36,6 +36,15 @@ test("counts edge blocks exactly", async () => {
   near(total("st.global", "bytes"), 4 * 3001 ** 2, 1e-9)
 })
 
+test("counts edge blocks whose guard fails only in a later iteration", async () => {
+  const body = `float s = 0;
+#pragma unroll 1
+for (int t = 0; t < 8; t++) if ((blockIdx.y * 8 + t) * blockDim.x + threadIdx.x < n) for (int j = 0; j < 2048; j++) s += x[j + t];
+y[i] = s;`
+  const { total } = await run(body, { n: 4096 + 256, length: 2 ** 16, grid: [100, 3] })
+  near(total("ld.global", "bytes"), 4 * 2048 * 100 * (4096 + 256), 0.02)
+})
+
 test.each([
   ["one loop", "for (int j = 0; j < n; j++) s += x[j & 1023];", 2 ** 30, 2 ** 30],
   ["a loop downwards, by pointer", "for (float* p = x + n - 1; p >= x; p--) s += *p;", 2 ** 26, 2 ** 26],

@@ -2,7 +2,7 @@
 // kernel without branches, loops or loads, in which one thread stands for one block.
 import type { Device } from "../../driver/device.ts"
 import type { Launch } from "../../driver/kernel.ts"
-import { volume } from "../counts.ts"
+import { sumOf, volume } from "../counts.ts"
 import { type Block, dependents, type Flow, indexBy } from "../ptx/flow.ts"
 import { addressOf, bitsOf, type Instruction, isInteger, isPure, typeOf } from "../ptx/parse.ts"
 
@@ -68,7 +68,34 @@ export class Census {
         return columns.map((column) => ({ at, reads: [...at.reads, ...at.writes], column, code }))
       })
     const [all, loops] = questions.length > 0 ? this.ask(questions, 2, blocks) : []
-    return all && loops && [all, loops]
+    if (!all || !loops) return undefined
+    if (this.guardsLaterIterations(loopExits)) {
+      const { grid } = this.subject.launch
+      for (const [row, block] of blocks.entries()) {
+        const edges = sumOf(axes.keys(), (axis) => Number(indexAlong(axis, block, grid) === grid[axis]! - 1) << axis)
+        for (const signatures of [all, loops]) signatures[row] = Math.imul(signatures[row]!, hashMultiplier) + edges
+      }
+    }
+    return [all, loops]
+  }
+
+  /**
+   * Whether a guard inside a loop depends on both the block and the iteration, as in a loop over a thread's tile. The
+   * census sees only the first iteration, and such a guard may fail later in the blocks at the grid's far edges.
+   */
+  private guardsLaterIterations(loopExits: ReadonlySet<Instruction>): boolean {
+    const { flow } = this.subject
+    const carried = [...flow.definitions].filter(
+      ([, definitions]) => definitions.length > 1 && definitions.some((at) => flow.blockOf.get(at)!.loop),
+    )
+    const byIteration = dependents(
+      flow,
+      carried.map(([register]) => register),
+    )
+    const isGuard = (at: Instruction) => at.name === "setp" && flow.blockOf.get(at)!.loop && !loopExits.has(at)
+    return [...this.computable].some(
+      (at) => isGuard(at) && [this.byBlock, byIteration].every((set) => at.reads.some((read) => set.has(read))),
+    )
   }
 
   /** For each load, a number for the address at which each block begins; nothing where other data decides that. */
@@ -94,14 +121,11 @@ export class Census {
 
   private ask(questions: ReadonlyArray<Question>, columns: number, blocks: ReadonlyArray<number>): Array<Uint32Array> {
     const { device, launch } = this.subject
-    const [width, height] = launch.grid
     const rows = Math.ceil(blocks.length / censusBlock) * censusBlock
     const table = new Uint32Array(rows * Math.max(3, columns))
-    blocks.forEach((block, row) => {
-      table[row] = block % width
-      table[rows + row] = Math.floor(block / width) % height
-      table[2 * rows + row] = Math.floor(block / (width * height))
-    })
+    for (const axis of axes.keys()) {
+      blocks.forEach((block, row) => (table[axis * rows + row] = indexAlong(axis, block, launch.grid)))
+    }
     const buffer = device.allocate(table.byteLength)
     const kernel = device.load({ ptx: this.module(questions, columns, rows), entry: "census" })
     device.write(buffer, table)
@@ -173,6 +197,9 @@ export class Census {
     return slice.reverse().slice(0, maxLength)
   }
 }
+
+const indexAlong = (axis: number, block: number, [width, height]: Launch["grid"]) =>
+  axis === 0 ? block % width : axis === 1 ? Math.floor(block / width) % height : Math.floor(block / (width * height))
 
 const censusBlock = 256
 /** Warp instructions of the kernel's own that one census may execute. */
