@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os"
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
 
@@ -17,6 +18,7 @@ export default defineConfig({
     // Tests compile and run real kernels, on machines as small as two cores.
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    maxWorkers: "100%",
+    // One more than the cores, because tests also wait: for leases, watchdogs and servers.
+    maxWorkers: availableParallelism() + 1,
   },
 })

@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Semaphore from "effect/Semaphore"
 import { attempt } from "../base/attempt.ts"
+import { InputError } from "../base/errors.ts"
 import { type OptimizerName, type ParameterResult, searchParameters } from "../strategy/parameters/search.ts"
 import type { Configuration } from "../strategy/parameters/space.ts"
 import { parseCandidate, parseKernelFile, withLaunch } from "./file/kernel-file.ts"
@@ -39,6 +40,8 @@ export interface AutotuneResult extends ParameterResult<JudgeError> {
 
 /** An optimizer learns nothing from the trials that are still under way. */
 const maxAtOnce = 16
+/** Over a day's work, at a tenth of a second each. */
+const maxTrials = 1_000_000
 
 /** Searches a kernel's `tune` lines. A configuration that fails, or is wrong, costs only itself. */
 export const autotune = Effect.fn("autotune")(function* (
@@ -51,6 +54,10 @@ export const autotune = Effect.fn("autotune")(function* (
   const gpus = basis === "measured" && admission.basis === "measured" ? Math.min(admission.slots, maxAtOnce) : 1
   const file = yield* attempt(() => parseCandidate(text, name, parseKernelFile(task.text, task.name)) as LaunchedFile)
   const space = yield* attempt(() => spaceOf(file.launch, file.contract))
+  if (request.evaluations > maxTrials && !space.hasAtMost(maxTrials)) {
+    const message = `${name}: the tune lines allow too many configurations to try all. The limit is ${maxTrials.toLocaleString("en")}; ask for fewer evaluations.`
+    return yield* new InputError({ message })
+  }
   const at = (configuration: Configuration) => ({ task, candidate: { name, text, params: configuration as Params } })
 
   let fastest: RequestOf<"time">["incumbent"]
@@ -79,11 +86,9 @@ export const autotune = Effect.fn("autotune")(function* (
     onTrial: (trial) =>
       Effect.sync(() => {
         const timeMs = "cost" in trial ? trial.cost : undefined
-        if (timeMs !== undefined && timeMs < (fastest?.timeMs ?? Infinity))
-          fastest = {
-            ...at(trial.configuration).candidate,
-            timeMs,
-          }
+        if (timeMs !== undefined && timeMs < (fastest?.timeMs ?? Infinity)) {
+          fastest = { ...at(trial.configuration).candidate, timeMs }
+        }
         request.onTrial?.(trial.configuration as Params, timeMs)
       }),
     ...(basis === "measured" && {
