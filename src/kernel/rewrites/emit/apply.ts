@@ -10,7 +10,7 @@ const dimensionsOf = ({ block, tunables }: Launch): number =>
   Math.max(block.length, blockNames.findLastIndex((axis) => tunables.some(({ name }) => name === axis)) + 1)
 
 /** The number of threads in a block, as a constant in the code. */
-export const threadsPerBlock = (launch: Launch): string => blockNames.slice(0, dimensionsOf(launch)).join(" * ")
+const threadsPerBlock = (launch: Launch): string => blockNames.slice(0, dimensionsOf(launch)).join(" * ")
 
 /**
  * The new body with every comment of the old. One whose statement is gone goes beside the declaration of the same
