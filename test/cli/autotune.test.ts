@@ -55,7 +55,7 @@ __global__ void one(int* y) { y[blockIdx.x * block_size_x + threadIdx.x] = 1; }`
 
 test("brute force refuses a space that it could never finish", async () => {
   const cwd = scratch()
-  const lines = [..."abcdefghijklmnop"].map((name) => `// cupel: tune ${name}${name} = 1, 2, 3, 4, 5, 6, 7, 8\n`)
+  const lines = Array.from({ length: 16 }, (_, i) => `// cupel: tune P${i} = 1, 2, 3, 4, 5, 6, 7, 8\n`)
   writeFileSync(join(cwd, "vast.cu"), lines.join("") + kernel)
   const run = await cupel(["autotune", "vast.cu", "--optimizer", "brute-force"], { cwd })
   expect([run.status, run.stderr]).toEqual([2, expect.stringMatching(/The limit is 1,000,000/)])
