@@ -20,6 +20,10 @@ export const printStrong = (text: string): void =>
 
 export const times = (speedup: number): string => `${speedup.toFixed(speedup < 10 ? 2 : 1)}x`
 
+/** A speedup, with its interval if it was measured. */
+export const timesWithin = (speedup: number, interval: readonly [number, number] | undefined): string =>
+  times(speedup) + (interval ? ` (95%: ${times(interval[0])} to ${times(interval[1])})` : "")
+
 export const indented = (text: string): string => text.replaceAll(/^/gm, "  ")
 
 /** One line of at most `width` characters. */

@@ -4,6 +4,7 @@ import { attempt } from "../base/attempt.ts"
 import type { EnvironmentError, InputError } from "../base/errors.ts"
 import { checkOptions, oneOf, rules } from "../base/options.ts"
 import { freshSeed } from "../base/random.ts"
+import { defaultThreshold } from "../gpu/timing/procedures.ts"
 import { kernelStrategyRules } from "./hooks.ts"
 import { Judge } from "./judge/judge.ts"
 import { Basis, type CheckReport, type Standing } from "./judge/reports.ts"
@@ -64,7 +65,7 @@ export const benchCandidates = Effect.fnUntraced(function* (
   options: BenchOptions = {},
 ): Effect.fn.Return<Array<Benchmark>, InputError | EnvironmentError, Judge> {
   yield* attempt(() => checkOptions("bench", options, benchRules))
-  const { performanceThreshold = 1, seed = freshSeed(), ...method } = options
+  const { performanceThreshold = 100 * defaultThreshold, seed = freshSeed(), ...method } = options
   const reports = yield* Stream.runCollect(checkCandidates(task, candidates, seed))
   const right = candidates.filter((_, i) => reports[i]?.status === "accepted")
   const request = { task: task.source, candidates: right, method, threshold: performanceThreshold / 100 }

@@ -15,7 +15,7 @@ import { showConfiguration } from "../../strategy/parameters/space.ts"
 import { exitStatus } from "../exit.ts"
 import type { CompileValues, DeviceValues } from "../flags.ts"
 import { cacheFrom, judgeOptionsFrom, taskFrom, testsFrom } from "../inputs.ts"
-import { clipped, indented, milliseconds, print, printJson, printStrong, times, warn } from "../output.ts"
+import { clipped, indented, milliseconds, print, printJson, printStrong, timesWithin, warn } from "../output.ts"
 
 interface Input extends CompileValues, DeviceValues {
   readonly task: string | undefined
@@ -111,6 +111,5 @@ function report({ best, timings, problems }: SearchOutcome, basis: string, seed:
   printStrong(showConfiguration(best.configuration))
   print(indented(`${milliseconds(best.timeMs)}, ${basis}; the best of ${evaluations} with seed ${seed}`))
   if (gain === undefined) return
-  const range = interval ? ` (95%: ${times(interval[0])} to ${times(interval[1])})` : ""
-  print(indented(`Beside the defaults: ${gain.verdict}, ${times(gain.speedup)}${range}`))
+  print(indented(`Beside the defaults: ${gain.verdict}, ${timesWithin(gain.speedup, interval)}`))
 }

@@ -5,7 +5,7 @@ import { benchmarkJson } from "../display/json.ts"
 import { exitByVerdicts } from "../exit.ts"
 import type { DeviceValues } from "../flags.ts"
 import { cacheFrom, contestFrom, type ContestValues, judgeOptionsFrom } from "../inputs.ts"
-import { indented, milliseconds, print, printJson, printStrong, times } from "../output.ts"
+import { indented, milliseconds, print, printJson, printStrong, timesWithin } from "../output.ts"
 
 interface Input extends ContestValues, DeviceValues {
   readonly threshold: number | undefined
@@ -34,7 +34,7 @@ function show(result: Benchmark, isTask: boolean): void {
     return print(indented(result.reason))
   }
   const { file, timeMs, basis, speedup, interval, verdict, analysis, notes } = result
-  const range = interval ? ` (95%: ${times(interval[0])} to ${times(interval[1])})` : ""
-  printStrong(`${file}: ${milliseconds(timeMs)}, ${basis}${isTask ? "" : `; ${verdict}, ${times(speedup)}${range}`}`)
+  const gain = isTask ? "" : `; ${verdict}, ${timesWithin(speedup, interval)}`
+  printStrong(`${file}: ${milliseconds(timeMs)}, ${basis}${gain}`)
   for (const text of [analysis ?? [], notes].flat()) print(indented(text))
 }

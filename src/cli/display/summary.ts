@@ -4,7 +4,7 @@ import { costOf, verdictOf } from "../../kernel/narration.ts"
 import type { TunedKernel } from "../../kernel/tuned-kernel.ts"
 import { counted, dollars, endings } from "../../research/wording.ts"
 import { tokensOf } from "../../runtime/calls.ts"
-import { clipped, milliseconds, print, printStrong, table, times } from "../output.ts"
+import { clipped, milliseconds, print, printStrong, table, times, timesWithin } from "../output.ts"
 
 /** A path as short as it can be while it stays plain. */
 export function shownPath(path: string): string {
@@ -26,10 +26,9 @@ export function printSummary(kernel: TunedKernel, out: string): void {
   print(`\n${table([["# ", "Tried", "Verdict", "Time"], original, ...rows], [0, 3])}\n`)
 
   const how = basis === "measured" ? `measured on ${gpu}` : `estimated for the ${gpu}`
-  const range = interval ? ` (95%: ${times(interval[0])} to ${times(interval[1])})` : ""
   if (improved)
     printStrong(
-      `Speedup: ${times(speedup)}${range}, ${how}: from ${milliseconds(baselineMs)} to ${milliseconds(bestMs)}.`,
+      `Speedup: ${timesWithin(speedup, interval)}, ${how}: from ${milliseconds(baselineMs)} to ${milliseconds(bestMs)}.`,
     )
   else printStrong(`Nothing beat the original (${milliseconds(baselineMs)}, ${how}), so the result is the original.`)
 

@@ -19,9 +19,6 @@ const limiters: Readonly<Record<Limiter, string>> = {
   launch: "launch overhead",
 }
 
-/** What follows "limited by". */
-const describeLimiter = (limiter: Limiter): string => limiters[limiter]
-
 const describeAdvice = ({ line, message }: Advice): string =>
   line === undefined ? message : `line ${line}: ${message}`
 
@@ -34,7 +31,7 @@ export function describeEstimate(estimate: Estimate): string {
   const time = `${estimate.lowerBound ? "at least " : ""}${milliseconds(estimate.timeMs)}`
   const error = samplingError >= 0.01 ? ` (±${percent(samplingError)} from sampling)` : ""
   return [
-    `Estimated for the ${estimate.gpu}: ${time}${error}, limited by ${describeLimiter(estimate.limiter)}.`,
+    `Estimated for the ${estimate.gpu}: ${time}${error}, limited by ${limiters[estimate.limiter]}.`,
     `It reaches ${percent(roofline.share)} of its ${roofline.bound} roofline of ${milliseconds(roofline.timeMs)}.`,
     `Occupancy is ${percent(occupancy.share)}, limited by ${occupancy.limitedBy}, with ${estimate.registers} registers a thread.`,
     ...estimate.advice.map((advice) => `- ${describeAdvice(advice)}`),

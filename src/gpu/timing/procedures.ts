@@ -15,7 +15,8 @@ export interface Budget {
   readonly budgetMs?: number
 }
 
-const defaultThreshold = 0.01
+/** The least gain that counts as a speedup, as a fraction. */
+export const defaultThreshold = 0.01
 /** The chance of claiming, over a whole search, a speedup that is not there. */
 const risk = 0.05
 const maxSamples = 1000

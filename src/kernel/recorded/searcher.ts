@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import { attempt } from "../../base/attempt.ts"
 import { InputError } from "../../base/errors.ts"
+import { defaultThreshold } from "../../gpu/timing/procedures.ts"
 import type { ModelError } from "../../llm/errors.ts"
 import { type OptimizerName, searchParameters } from "../../strategy/parameters/search.ts"
 import { type Configuration, showConfiguration } from "../../strategy/parameters/space.ts"
@@ -57,8 +58,6 @@ export function replaySearcher(recording: Recording): Searcher<never, never> {
   }
 }
 
-const leastGain = 0.01
-
 export interface TaskSearchOptions {
   readonly tests: ReadonlyArray<KernelTest>
   readonly method: Method
@@ -110,7 +109,7 @@ export const taskSearcher = Effect.fnUntraced(function* (
     // The least of many noisy times is too low, so the time and the gain come from samples of their own.
     const candidates = [undefined, best.params].map((params) => ({ name: task.name, text: task.text, params }))
     const [, gain] = yield* (yield* Judge)
-      .compare({ task, candidates, method, threshold: leastGain })
+      .compare({ task, candidates, method, threshold: defaultThreshold })
       .pipe(Effect.catchTag("CandidateError", () => Effect.succeed<Array<Standing>>([])))
     return { ...outcome, best: { configuration: best.params, timeMs: gain?.timeMs ?? best.timeMs, source, gain } }
   })

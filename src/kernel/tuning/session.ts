@@ -6,6 +6,7 @@ import { InputError } from "../../base/errors.ts"
 import type { FatalError } from "../../base/fatal.ts"
 import { once } from "../../base/once.ts"
 import { deriveSeed } from "../../base/random.ts"
+import { defaultThreshold } from "../../gpu/timing/procedures.ts"
 import type { LLM } from "../../llm/llm.ts"
 import type { Run, RunResult } from "../../runtime/run.ts"
 import type { Accepted, Draft } from "../../strategy/candidate.ts"
@@ -85,7 +86,7 @@ export class Session {
       gpu: gpuFacts,
       description,
     }
-    const { cost = new TimeCost(), performanceThreshold = 1 } = strategy
+    const { cost = new TimeCost(), performanceThreshold = 100 * defaultThreshold } = strategy
     this.method = cost instanceof TimeCost ? this.completed(cost.method) : undefined
     this.threshold = performanceThreshold / 100
     this.judge = { ...judge, check: (request) => this.checkOnce(request) }

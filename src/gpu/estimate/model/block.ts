@@ -1,7 +1,6 @@
 import type { Resources } from "../../toolchain/compilation.ts"
 import { sumOf, type Tally } from "../counts.ts"
 import type { Program } from "../machine/program.ts"
-import { isBlockBarrier } from "../ptx/parse.ts"
 import {
   addDemand,
   type Charge,
@@ -12,7 +11,7 @@ import {
   type Setting,
   spillDemand,
 } from "./demand.ts"
-import { type ChargedRun, type Passage, passagesOf } from "./latency.ts"
+import { type ChargedRun, endsInBarrier, type Passage, passagesOf } from "./latency.ts"
 import { schedulers } from "./occupancy.ts"
 
 /** What one block costs. */
@@ -49,7 +48,7 @@ export function blockCost(
     const phase = phases.at(-1)!
     phase.legs.push({ ...passages[i]!, charges: each.charges })
     for (const { demand } of each.charges) addDemand(phase.demand, demand)
-    if (endsInBarrier(each)) phases.push({ legs: [], demand: noDemand() })
+    if (endsInBarrier(each.charges)) phases.push({ legs: [], demand: noDemand() })
   }
   addDemand(phases.reduce((a, b) => (b.demand.issue > a.demand.issue ? b : a)).demand, spills)
 
@@ -68,9 +67,6 @@ interface Phase {
   readonly demand: Demand
 }
 
-const endsInBarrier = ({ charges }: Pick<ChargedRun, "charges">) =>
-  isBlockBarrier(charges.at(-1)!.operation.instruction)
-
 /**
  * Warps set out from a barrier together, so at first they all wait for their loads at the same time. Work that comes
  * after such a wait cannot hide it: the phase lasts at least until the wait ends, and then for all of that work.
@@ -78,7 +74,7 @@ const endsInBarrier = ({ charges }: Pick<ChargedRun, "charges">) =>
 function phaseCycles({ legs, demand }: Phase, warps: number): number {
   const imbalance = (Math.ceil(warps / schedulers) * schedulers) / warps
   const last = legs.at(-1)
-  const passes = last && endsInBarrier(last) ? last.times : 1
+  const passes = last && endsInBarrier(last.charges) ? last.times : 1
   const left = addDemand(noDemand(), demand)
   let [elapsed, inStep] = [0, 0]
   for (const { charges, cycles, times, waits } of legs) {

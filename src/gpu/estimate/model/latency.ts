@@ -4,6 +4,9 @@ import { type Address, isLoad, isVolatile, spaceOf } from "../machine/values.ts"
 import { type Instruction, isBlockBarrier } from "../ptx/parse.ts"
 import type { Charge } from "./demand.ts"
 
+export const endsInBarrier = (charges: ReadonlyArray<Charge>): boolean =>
+  isBlockBarrier(charges.at(-1)!.operation.instruction)
+
 export interface ChargedRun {
   readonly run: Run
   readonly charges: ReadonlyArray<Charge>
@@ -104,8 +107,7 @@ class Warp {
         }
       }
     }
-    const last = charges.at(-1)!.operation.instruction
-    this.clock = Math.max(this.clock, lastStart) + (isBlockBarrier(last) ? barrierCycles : branchCycles)
+    this.clock = Math.max(this.clock, lastStart) + (endsInBarrier(charges) ? barrierCycles : branchCycles)
     return { cycles: this.clock - begin, waits }
   }
 }
