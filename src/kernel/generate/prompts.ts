@@ -34,6 +34,14 @@ export function taskPrompt(task: KernelTask): string {
   return [prompt("kernel/task", { gpu, kernel, code: shown(source, task) }), ...included].join("\n\n")
 }
 
+/** One version of the kernel, for a message that follows `taskPrompt`. */
+export const versionPrompt = (task: KernelTask, title: string, code: string, feedback: string): string =>
+  prompt("kernel/version", {
+    title,
+    code: code === task.source ? "It is the task's kernel, above." : shown(code, task),
+    feedback,
+  })
+
 /** What is asked of one lane now, and the name of the technique that it is pointed to. */
 export function lanePrompt(request: GenerateRequest<KernelTask>): {
   readonly text: string
@@ -41,12 +49,7 @@ export function lanePrompt(request: GenerateRequest<KernelTask>): {
 } {
   const { task, action, parents, best, pastAttempts, instruction } = request
   const [name, advice] = techniqueFor(request)
-  const version = (title: string, { code, feedback = "" }: Candidate) =>
-    prompt("kernel/version", {
-      title,
-      code: code === task.source ? "It is the task's kernel, above." : shown(code, task),
-      feedback,
-    })
+  const version = (title: string, { code, feedback = "" }: Candidate) => versionPrompt(task, title, code, feedback)
   const [parent, other] = parents
   const failed = action === "repair" ? parent : undefined
 

@@ -37,10 +37,13 @@ function roleOf(
   }
 }
 
+/** For the size at this place in a list: a value at which different lengths are unlikely to agree. */
+const unequalSize = (at: number): number => 1009 + 412 * at ** 2
+
 /** A length that falls short of a whole array, as that of a stencil's interior does, is rounded up to it. */
 function showLength(length: Polynomial, points: string): string {
   const names = Poly.wordsOfAtom(Poly.showPolynomial(length)).filter((word) => !/^(ceil|max)$/.test(word))
-  const sample = Object.fromEntries(names.map((name, at) => [name, 1009 + 412 * at ** 2]))
+  const sample = Object.fromEntries(names.map((name, at) => [name, unequalSize(at)]))
   // A product of differences is easier to read before it is multiplied out.
   const isOfPoints = length.length > 1 && valueAt(points, sample) === valueAt(Poly.showPolynomial(length), sample)
   const text = isOfPoints ? points : Poly.showPolynomial(length)
@@ -119,7 +122,7 @@ function guessesFor({ given, integers, fixed }: Deduction, { points }: Shape, kn
   const valueWith = (text: string, sizeOf: (at: number) => number): number =>
     valueAt(text, Object.fromEntries(names.map((name, at) => [name, sizeOf(at)]))) ?? Infinity
   // Two that agree at unequal sizes are the same length.
-  const keys = all.map((text) => valueWith(text, (at) => 1009 + 412 * at ** 2))
+  const keys = all.map((text) => valueWith(text, unequalSize))
   return all
     .filter((_, at) => keys.indexOf(keys[at] ?? 0) === at)
     .toSorted((a, b) => valueWith(a, () => 1024) - valueWith(b, () => 1024))

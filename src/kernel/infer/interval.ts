@@ -39,10 +39,8 @@ const both = (
 /** The sign of the polynomial for all sizes from 1 up, if it has but one. Zero counts as either. */
 function keepsSign(polynomial: Polynomial, sign: 1 | -1): boolean {
   // With each size written as one more than a number from 0 up, no term may have the other sign.
-  const shifted = polynomial.map(({ factor, atoms }) =>
-    atoms.reduce((term, each) => Poly.product(term, Poly.sum(Poly.atom(each), one)), Poly.constant(factor)),
-  )
-  return Poly.sum(...shifted).every(({ factor }) => sign * factor > 0)
+  const shifted = Poly.mapAtoms(polynomial, (each) => Poly.sum(Poly.atom(each), one))
+  return shifted.every(({ factor }) => sign * factor > 0)
 }
 
 /** Something no less, with `n` for `2 * (n // 2)` and its like. With `fractions`, also `0.5 * n` for `n // 2`. */

@@ -71,11 +71,7 @@ function atomAt(text: string, block: (dimension: number) => Polynomial): Polynom
 
 /** The polynomial with `blockDim.x` and its like replaced by what `block` gives. */
 const atBlock = (polynomial: Polynomial, block: (dimension: number) => Polynomial): Polynomial =>
-  Poly.sum(
-    ...polynomial.map(({ factor, atoms }) =>
-      atoms.reduce((term, each) => Poly.product(term, atomAt(each, block)), Poly.constant(factor)),
-    ),
-  )
+  Poly.mapAtoms(polynomial, (each) => atomAt(each, block))
 
 /** The number of blocks that cover `extent`. */
 function blocksFor(written: string, perBlock: Polynomial): string {

@@ -4,7 +4,7 @@ import { user } from "../../llm/messages.ts"
 import type { Infer, SchemaOf } from "../../llm/schema.ts"
 import type { RetryPolicy } from "../../workflow/retry-policy.ts"
 import { withRetry } from "../../workflow/with-retry.ts"
-import { shown, taskPrompt } from "../generate/prompts.ts"
+import { taskPrompt, versionPrompt } from "../generate/prompts.ts"
 import type { Conversation } from "../tuning/retry.ts"
 import type { Tuning } from "../tuning/tuning.ts"
 
@@ -15,8 +15,7 @@ export function consult<S extends SchemaOf>(
   { purpose, question, schema }: { readonly purpose: string; readonly question: string; readonly schema: S },
 ): Promise<Infer<S>> {
   const { llm, task, best } = tuning
-  const code = best.source === task.source ? "It is the task's kernel, above." : shown(best.source, task)
-  const version = prompt("kernel/version", { title: "The fastest right version so far", code, feedback: best.feedback })
+  const version = versionPrompt(task, "The fastest right version so far", best.source, best.feedback)
   const ask = ({ messages }: Conversation) =>
     llm.generate(messages, { schema, purpose, system: prompt("tuning/adviser") })
   return withRetry(ask, retry)({ messages: [user(taskPrompt(task)), user(`${version}\n\n${question}`)] })

@@ -37,6 +37,10 @@ export const difference = (left: Polynomial, right: Polynomial): Polynomial => s
 
 export const equal = (left: Polynomial, right: Polynomial): boolean => difference(left, right).length === 0
 
+/** With a polynomial in the place of each atom. */
+export const mapAtoms = (polynomial: Polynomial, replace: (text: string) => Polynomial): Polynomial =>
+  sum(...polynomial.map(({ factor, atoms }) => atoms.map(replace).reduce(product, constant(factor))))
+
 /** `whole / divisor`, if the divisor is one term that divides each of the other's. */
 export function quotient(whole: Polynomial, [divisor, second]: Polynomial): Polynomial | undefined {
   if (!divisor || second) return undefined
